@@ -1,0 +1,3 @@
+"""A fast estimate of o200k_base token counts."""
+
+def estimate(text: str | bytes) -> int: ...

@@ -1,0 +1,36 @@
+"""What a provider produced, in the caller's dialect."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from proxy.core.usage import Usage
+
+
+class Ending(StrEnum):
+    """How an answer ended. Where choices differ, the ending listed later here stands for all."""
+
+    STOP = "stop"
+    TOOL_CALLS = "tool_calls"
+    LENGTH = "length"
+    FILTERED = "filtered"
+    UNFINISHED = "unfinished"
+
+
+@dataclass(slots=True)
+class Answer:
+    body: bytes
+    """The whole reply, as JSON."""
+    usage: Usage | None
+    """None if the provider gave none."""
+    ending: Ending
+    model: str
+    """As the provider reports it: often a dated snapshot. May be empty."""
+
+
+class Closing(NamedTuple):
+    """A stream's last events, kept apart so that the cost comment can go between them."""
+
+    usage_event: bytes
+    """Only for a caller who asked. Empty in a dialect that has no such event."""
+    final_event: bytes

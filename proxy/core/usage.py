@@ -1,0 +1,31 @@
+"""What one provider call consumed."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Usage:
+    """Token counts by price class. The first five are disjoint, so each token is priced once."""
+
+    fresh_input: int = 0
+    output: int = 0
+    """Everything generated, reasoning included."""
+    cache_read: int = 0
+    cache_write: int = 0
+    cache_write_long: int = 0
+    """Written for an hour or more, which costs extra."""
+    reasoning: int = 0
+    """The part of `output` that was reasoning. For reports; never priced apart."""
+    audio_input: int = 0
+    """The part of `fresh_input` that was audio, which some models price higher."""
+    audio_output: int = 0
+    """The part of `output` that was audio."""
+    web_searches: int = 0
+    tier: str = ""
+    """Empty for the standard price, else `flex`, `priority`, `fast` or `batch`."""
+    estimated: bool = False
+    """The provider gave no count, so these are the proxy's own."""
+
+    @property
+    def input(self) -> int:
+        return self.fresh_input + self.cache_read + self.cache_write + self.cache_write_long

@@ -1,0 +1,76 @@
+"""What the stages need from a dialect."""
+
+from abc import ABC, abstractmethod
+
+from proxy.core.answer import Closing
+from proxy.core.errors import ApiError
+from proxy.core.request import Headers, Request
+
+
+class Assembler(ABC):
+    """Folds a stream's events into the whole reply that says the same."""
+
+    @abstractmethod
+    def add(self, events: bytes) -> None:
+        """Take any number of complete events."""
+
+    @abstractmethod
+    def body(self, closing: Closing | None) -> bytes:
+        """The whole reply. With no closing the stream was cut, and this is what it held so far."""
+
+
+class Dialect(ABC):
+    """One API that callers speak. Stateless, and free of I/O."""
+
+    name: str
+    generates = True
+    """Whether answers hold output tokens."""
+    billed = True
+
+    @abstractmethod
+    def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:
+        """Check a body and say what it asks for. Raises a 400 `ApiError` that names the cause."""
+
+    @abstractmethod
+    def error_body(self, error: ApiError) -> bytes: ...
+
+    def output_text(self, body: bytes) -> str:
+        """All that was generated: reasoning, text and tool calls. For counting tokens."""
+        return ""
+
+    def answer_text(self, body: bytes) -> str:
+        """What the caller reads: text and tool calls, with no ids. For comparing two answers."""
+        return ""
+
+    def has_tools(self, request: Request) -> bool:
+        return bool(request.body.get("tools"))
+
+    def has_images(self, request: Request) -> bool:
+        return False
+
+    def question(self, request: Request) -> tuple[str, bytes] | None:
+        """The last user message, and a digest like `Request.digest` over everything but that text.
+
+        None if the request does not end with a user's text, or holds tool results or non-text parts.
+        """
+        return None
+
+    # The rest is reached only in a dialect whose `read` can set `Request.stream`.
+
+    def error_event(self, error: ApiError) -> bytes:
+        """An event that ends a stream and makes the dialect's SDKs raise."""
+        raise NotImplementedError
+
+    def assembler(self) -> Assembler:
+        raise NotImplementedError
+
+    def replay(self, body: bytes) -> tuple[bytes, Closing]:
+        """A whole reply as the events of a stream."""
+        raise NotImplementedError
+
+    def resume(self, sent: bytes, body: bytes) -> tuple[bytes, Closing] | None:
+        """The events that take a caller who has read the events `sent` to the whole reply `body`.
+
+        None unless `body` begins with exactly the output in `sent`: two answers are never spliced.
+        """
+        return None

@@ -1,0 +1,70 @@
+"""What the stages need from an adapter."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from proxy.core.answer import Answer, Closing, Ending
+from proxy.core.errors import ProviderError
+from proxy.core.request import Headers, Json, Request
+from proxy.core.target import Target
+from proxy.core.usage import Usage
+
+
+@dataclass(slots=True)
+class Outbound:
+    """A POST to a provider, less its credentials."""
+
+    path: str
+    """Appended to the provider's base URL."""
+    body: bytes
+    headers: tuple[tuple[str, str], ...] = ()
+    dropped: tuple[str, ...] = ()
+    """Sampling parameters left out because the model refuses them."""
+    document: Json | None = None
+    """A Messages body, parsed, so that prompt-cache markers can be placed. May be shared: copy to change."""
+
+
+class StreamReader(ABC):
+    """Turns one provider stream into the caller's events, and notes what it sees on the way."""
+
+    started = False
+    """Real output has been seen: text, reasoning or a tool call, not just an opening event."""
+    done = False
+    """The provider's final event has been seen."""
+    failure: ProviderError | None = None
+    """Set when the stream reports an error or ends unfinished. Later input is ignored."""
+    usage: Usage | None = None
+    """The provider's latest count. Until `done` it may lack the output."""
+    ending = Ending.UNFINISHED
+    model = ""
+
+    @abstractmethod
+    def feed(self, data: bytes) -> bytes:
+        """Take bytes cut anywhere; return complete events, never those of `closing`."""
+
+    @abstractmethod
+    def end(self) -> bytes:
+        """The provider's body has ended. Return any last events, and set `done` or `failure`."""
+
+    @abstractmethod
+    def closing(self, usage: Usage) -> Closing:
+        """The last events of a stream that is `done`. `usage` stands in where the provider gave none."""
+
+
+class Adapter(ABC):
+    """Carries one dialect to one type of provider and back. Stateless, and free of I/O."""
+
+    @abstractmethod
+    def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
+        """Translate, with `output_limit` in place of the caller's. Raises `Unsupported`."""
+
+    @abstractmethod
+    def read_answer(self, body: bytes, request: Request, target: Target) -> Answer:
+        """Translate a 200. Raises `ProviderError` if it is malformed or holds a failure."""
+
+    @abstractmethod
+    def read_error(self, status: int, headers: Headers, body: bytes, target: Target) -> ProviderError:
+        """Say what any other status means. The body may be anything, HTML included."""
+
+    def stream_reader(self, request: Request, target: Target) -> StreamReader:
+        raise NotImplementedError
