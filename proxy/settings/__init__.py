@@ -1,0 +1,5 @@
+"""Settings."""
+
+from proxy.settings.schema import Settings
+
+__all__ = ["Settings"]

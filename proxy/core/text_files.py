@@ -1,0 +1,91 @@
+"""The one place that decodes users' files, however their editor or spreadsheet saved them."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SIGNATURES = {
+    b"PK\x03\x04": "a zip archive or an Office document",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF document",
+    b"PAR1": "a Parquet file",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_SAMPLE = 4096
+# Windows reads the five bytes that its code page leaves undefined as Latin-1 does; Python refuses them.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+
+
+class NotText(ValueError):
+    """The bytes are not text in any encoding that editors write."""
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """Raises OSError, or NotText with the file's name."""
+    try:
+        return decode(Path(path).read_bytes())
+    except NotText as error:
+        raise NotText(f"{path}: {error}") from None
+
+
+def decode(data: bytes) -> str:
+    """Text with LF line ends and no byte-order mark, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    for signature, kind in _SIGNATURES.items():
+        if data.startswith(signature):
+            raise NotText(f"this is {kind}, not text; save it as UTF-8 text")
+    text = _decode_marked(data)
+    if text is None:
+        text = _decode_wide(data) if b"\0" in data else _decode_narrow(data)
+    if text is None or _looks_binary(text):
+        raise NotText("this is binary data, not text; save it as UTF-8 text")
+    # Control-Z is the end-of-file mark that DOS tools append.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            try:
+                return data.decode(encoding)
+            except UnicodeDecodeError as error:
+                raise NotText(
+                    f"the file starts as {encoding.upper()} but is damaged at byte {error.start}"
+                ) from None
+    return None
+
+
+def _decode_wide(data: bytes) -> str | None:
+    """Without a mark, the right encoding is the one in which the zero bytes belong to ASCII characters."""
+    readings = []
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        sample = text[:_SAMPLE]
+        ascii_share = len(sample.encode("ascii", "ignore")) / len(sample)
+        if ascii_share >= 0.05 and not _looks_binary(text):
+            readings.append((ascii_share, text))
+    return max(readings)[1] if readings else None
+
+
+def _decode_narrow(data: bytes) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("latin-1").translate(_WINDOWS_1252)
+
+
+def _looks_binary(text: str) -> bool:
+    sample = text[:_SAMPLE]
+    return "\0" in text or len(_CONTROL.findall(sample)) > max(2, len(sample) // 50)
