@@ -1,0 +1,26 @@
+"""The APIs that callers speak: how each is read, refused, streamed and replayed. No I/O.
+
+base         what the stages need from a dialect
+chat         OpenAI's chat completions
+embeddings   OpenAI's embeddings
+messages     Anthropic's Messages, and its token counting
+responses    OpenAI's Responses
+model_list   the model list, in both companies' shapes
+
+Shared by those: `reading` (parsing and type checks), `media` (token allowances), `error_shapes`,
+`events` (writing and parsing server-sent events) and `exact_json` (integers of any size).
+"""
+
+from proxy.dialects.base import Assembler, Dialect
+from proxy.dialects.chat import Chat
+from proxy.dialects.embeddings import Embeddings
+from proxy.dialects.messages import CountTokens, Messages
+from proxy.dialects.responses import Responses
+
+CHAT = Chat()
+EMBEDDINGS = Embeddings()
+MESSAGES = Messages()
+COUNT_TOKENS = CountTokens()
+RESPONSES = Responses()
+
+__all__ = ["CHAT", "COUNT_TOKENS", "EMBEDDINGS", "MESSAGES", "RESPONSES", "Assembler", "Dialect"]

@@ -10,6 +10,9 @@ from proxy.core.request import Headers, Request
 class Assembler(ABC):
     """Folds a stream's events into the whole reply that says the same."""
 
+    damaged = False
+    """An event could not be read, so `body` may lack something and must not be stored."""
+
     @abstractmethod
     def add(self, events: bytes) -> None:
         """Take any number of complete events."""

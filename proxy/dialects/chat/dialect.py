@@ -1,0 +1,127 @@
+"""Reads chat completion requests and replies."""
+
+import orjson
+
+from proxy.core.answer import Closing
+from proxy.core.errors import ApiError
+from proxy.core.request import Headers, Json, Request
+from proxy.dialects import exact_json, media, reading
+from proxy.dialects.base import Assembler, Dialect
+from proxy.dialects.chat.assembly import ChatAssembler
+from proxy.dialects.chat.replay import replay, resume
+from proxy.dialects.error_shapes import openai_error
+from proxy.dialects.events import data_event
+from proxy.dialects.questions import split_question
+from proxy.dialects.reading import ARRAY, BOOLEAN, INTEGER, NUMBER, OBJECT, STRING
+
+MAX_CHOICES = 128
+
+_ROLES = ("user", "assistant", "system", "tool", "developer", "function")
+_IGNORED = ("model", "stream", "stream_options", "user", "metadata", "max_tokens", "max_completion_tokens")
+_TYPES = {
+    "messages": ARRAY,
+    "stream": BOOLEAN,
+    "stream_options": OBJECT,
+    "max_tokens": INTEGER,
+    "max_completion_tokens": INTEGER,
+    "n": INTEGER,
+    "temperature": NUMBER,
+    "top_p": NUMBER,
+    "frequency_penalty": NUMBER,
+    "presence_penalty": NUMBER,
+    "stop": STRING + ARRAY,
+    "tools": ARRAY,
+    "tool_choice": STRING + OBJECT,
+    "parallel_tool_calls": BOOLEAN,
+    "response_format": OBJECT,
+    "reasoning_effort": STRING,
+    "service_tier": STRING,
+    "store": BOOLEAN,
+    "user": STRING,
+    "metadata": OBJECT,
+}
+
+
+class Chat(Dialect):
+    name = "chat"
+    _reader = reading.BodyReader(name, _TYPES, _IGNORED, (b"openai-beta", b"anthropic-beta"))
+
+    def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:
+        request = self._reader.read(raw, headers, query)
+        body = request.body
+        request.input_tokens += reading.check_messages(body, _ROLES)
+        if len(body) > 2:  # Anything besides the model and the messages.
+            _read_options(request, body)
+        return request
+
+    def error_body(self, error: ApiError) -> bytes:
+        return orjson.dumps(openai_error(error))
+
+    def error_event(self, error: ApiError) -> bytes:
+        return data_event(openai_error(error))
+
+    def output_text(self, body: bytes) -> str:
+        pieces = []
+        for message in _messages(body):
+            pieces += [message.get("reasoning_content") or message.get("reasoning"), *_said(message)]
+        return "\n".join(piece for piece in pieces if piece and type(piece) is str)
+
+    def answer_text(self, body: bytes) -> str:
+        return "\n".join(piece for message in _messages(body) for piece in _said(message))
+
+    def has_tools(self, request: Request) -> bool:
+        return bool(request.body.get("tools") or request.body.get("functions"))
+
+    def has_images(self, request: Request) -> bool:
+        return media.holds_image(request.body["messages"])
+
+    def question(self, request: Request) -> tuple[str, bytes] | None:
+        split = split_question(exact_json.body_of(request)["messages"])
+        return split and (split[0], self._reader.digest_with(request, "messages", split[1]))
+
+    def assembler(self) -> Assembler:
+        return ChatAssembler()
+
+    def replay(self, body: bytes) -> tuple[bytes, Closing]:
+        return replay(exact_json.loads(body))
+
+    def resume(self, sent: bytes, body: bytes) -> tuple[bytes, Closing] | None:
+        return resume(sent, exact_json.loads(body))
+
+
+def _read_options(request: Request, body: Json) -> None:
+    if body.get("stream"):
+        request.stream = True
+        wanted = (body.get("stream_options") or {}).get("include_usage")
+        if wanted is not None and type(wanted) is not bool:
+            raise reading.wrong_type("stream_options.include_usage", BOOLEAN, wanted)
+        request.wants_usage = bool(wanted)
+    if "max_tokens" in body:
+        request.output_limit = reading.whole_number(body, "max_tokens", 1)
+    if "max_completion_tokens" in body:
+        request.output_limit = reading.whole_number(body, "max_completion_tokens", 1) or request.output_limit
+    if "n" in body:
+        request.choices = reading.whole_number(body, "n", 1, MAX_CHOICES) or 1
+    if "temperature" in body:
+        request.sampled = reading.is_sampled(body)
+    if "service_tier" in body:
+        request.tier = reading.openai_tier(body)
+    if body.get("tools"):
+        reading.check_objects(body["tools"], "tools")
+    if body.get("store"):
+        request.stateful = "store"
+    elif body.get("web_search_options") is not None:
+        request.stateful = "web_search_options"
+
+
+def _messages(body: bytes) -> list[Json]:
+    return [choice.get("message") or {} for choice in orjson.loads(body).get("choices") or ()]
+
+
+def _said(message: Json) -> list[str]:
+    pieces = [message.get("content"), message.get("refusal"), (message.get("audio") or {}).get("transcript")]
+    calls = [call.get("function") or call.get("custom") for call in message.get("tool_calls") or ()]
+    for call in (*calls, message.get("function_call")):
+        if call:
+            pieces.append(f"{call.get('name', '')}({call.get('arguments') or call.get('input') or ''})")
+    return [piece for piece in pieces if piece and type(piece) is str]

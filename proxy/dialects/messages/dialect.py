@@ -1,0 +1,118 @@
+"""Reads Messages requests and replies."""
+
+import orjson
+
+from proxy.core.answer import Closing
+from proxy.core.errors import ApiError
+from proxy.core.request import Headers, Json, Request
+from proxy.dialects import exact_json, media, reading
+from proxy.dialects.base import Assembler, Dialect
+from proxy.dialects.error_shapes import anthropic_error
+from proxy.dialects.events import named_event
+from proxy.dialects.messages.streams import MessageAssembler, replay
+from proxy.dialects.questions import split_question
+from proxy.dialects.reading import ARRAY, BOOLEAN, INTEGER, NUMBER, OBJECT, STRING
+
+_ROLES = ("user", "assistant", "system")
+_IGNORED = ("model", "stream", "metadata", "max_tokens")
+_HEADERS = (b"anthropic-version", b"anthropic-beta")
+_TYPES = {
+    "messages": ARRAY,
+    "system": STRING + ARRAY,
+    "stream": BOOLEAN,
+    "max_tokens": INTEGER,
+    "temperature": NUMBER,
+    "top_p": NUMBER,
+    "top_k": INTEGER,
+    "stop_sequences": ARRAY,
+    "tools": ARRAY,
+    "tool_choice": OBJECT,
+    "thinking": OBJECT,
+    "metadata": OBJECT,
+}
+_CALLER_RUN_TOOLS = ("custom", "bash_", "text_editor_", "computer_", "memory_")
+"""Prefixes of tool types. Any other type runs at the provider."""
+
+
+class _AnthropicDialect(Dialect):
+    _reader: reading.BodyReader
+
+    def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:
+        request = self._reader.read(raw, headers, query)
+        body = request.body
+        request.input_tokens += reading.check_messages(body, _ROLES)
+        reading.check_objects(body.get("tools") or [], "tools")
+        if type(body.get("system")) is list:
+            reading.check_objects(body["system"], "system")
+        return request
+
+    def error_body(self, error: ApiError) -> bytes:
+        return orjson.dumps(anthropic_error(error))
+
+    def has_images(self, request: Request) -> bool:
+        return media.holds_image(request.body["messages"])
+
+
+class CountTokens(_AnthropicDialect):
+    name = "count_tokens"
+    generates = False
+    billed = False
+    _reader = reading.BodyReader(name, _TYPES, _IGNORED, _HEADERS)
+
+
+class Messages(_AnthropicDialect):
+    name = "messages"
+    _reader = reading.BodyReader(name, _TYPES, _IGNORED, _HEADERS)
+
+    def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:
+        request = super().read(raw, headers, query)
+        body = request.body
+        # A limit of 0 fills the prompt cache without generating.
+        request.output_limit = reading.whole_number(body, "max_tokens", 0)
+        if request.output_limit is None:
+            raise reading.missing("max_tokens")
+        request.stream = bool(body.get("stream"))
+        request.sampled = reading.is_sampled(body)
+        request.stateful = _stateful_member(body)
+        request.tier = "fast" if body.get("speed") == "fast" else ""
+        return request
+
+    def error_event(self, error: ApiError) -> bytes:
+        return named_event(anthropic_error(error))
+
+    def output_text(self, body: bytes) -> str:
+        pieces = (block.get("thinking") or _said(block) for block in _blocks(body))
+        return "\n".join(filter(None, pieces))
+
+    def answer_text(self, body: bytes) -> str:
+        return "\n".join(filter(None, map(_said, _blocks(body))))
+
+    def question(self, request: Request) -> tuple[str, bytes] | None:
+        split = split_question(exact_json.body_of(request)["messages"])
+        return split and (split[0], self._reader.digest_with(request, "messages", split[1]))
+
+    def assembler(self) -> Assembler:
+        return MessageAssembler()
+
+    def replay(self, body: bytes) -> tuple[bytes, Closing]:
+        return replay(exact_json.loads(body))
+
+
+def _stateful_member(body: Json) -> str:
+    for name in ("container", "mcp_servers"):
+        if body.get(name):
+            return name
+    for tool in body.get("tools") or ():
+        if not str(tool.get("type") or "custom").startswith(_CALLER_RUN_TOOLS):
+            return "tools"
+    return "max_tokens" if body["max_tokens"] == 0 else ""
+
+
+def _blocks(body: bytes) -> list[Json]:
+    return exact_json.loads(body).get("content") or []
+
+
+def _said(block: Json) -> str:
+    if "input" in block:
+        return f"{block.get('name', '')}({orjson.dumps(block['input']).decode()})"
+    return block.get("text") or ""

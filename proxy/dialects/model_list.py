@@ -1,0 +1,36 @@
+"""The model list in both shapes. An entry is a model's name and its provider's."""
+
+from collections.abc import Iterable
+
+import orjson
+
+from proxy.core.request import Json
+
+Entry = tuple[str, str]
+
+
+def openai_models(entries: Iterable[Entry]) -> bytes:
+    return orjson.dumps({"object": "list", "data": [_openai(entry) for entry in entries]})
+
+
+def openai_model(entry: Entry) -> bytes:
+    return orjson.dumps(_openai(entry))
+
+
+def anthropic_models(entries: Iterable[Entry]) -> bytes:
+    models = [_anthropic(entry) for entry in entries]
+    first, last = (models[0]["id"], models[-1]["id"]) if models else (None, None)
+    return orjson.dumps({"data": models, "has_more": False, "first_id": first, "last_id": last})
+
+
+def anthropic_model(entry: Entry) -> bytes:
+    return orjson.dumps(_anthropic(entry))
+
+
+def _openai(entry: Entry) -> Json:
+    return {"id": entry[0], "object": "model", "created": 0, "owned_by": entry[1]}
+
+
+def _anthropic(entry: Entry) -> Json:
+    # Anthropic's own list gives the epoch where a release date is unknown.
+    return {"type": "model", "id": entry[0], "display_name": entry[0], "created_at": "1970-01-01T00:00:00Z"}

@@ -1,0 +1,139 @@
+"""Reads Responses requests and replies."""
+
+import orjson
+
+from proxy.core.answer import Closing
+from proxy.core.errors import ApiError
+from proxy.core.request import Headers, Json, Request
+from proxy.dialects import exact_json, media, reading
+from proxy.dialects.base import Assembler, Dialect
+from proxy.dialects.error_shapes import openai_error
+from proxy.dialects.events import named_event
+from proxy.dialects.questions import split_question
+from proxy.dialects.reading import ARRAY, BOOLEAN, INTEGER, NUMBER, OBJECT, STRING
+from proxy.dialects.responses.streams import ResponseAssembler, replay
+
+_ROLES = ("user", "assistant", "system", "developer")
+_IGNORED = ("model", "stream", "stream_options", "user", "metadata", "max_output_tokens")
+_TYPES = {
+    "input": STRING + ARRAY,
+    "instructions": STRING,
+    "stream": BOOLEAN,
+    "stream_options": OBJECT,
+    "max_output_tokens": INTEGER,
+    "temperature": NUMBER,
+    "top_p": NUMBER,
+    "tools": ARRAY,
+    "tool_choice": STRING + OBJECT,
+    "reasoning": OBJECT,
+    "text": OBJECT,
+    "previous_response_id": STRING,
+    "background": BOOLEAN,
+    "store": BOOLEAN,
+    "service_tier": STRING,
+    "prompt_cache_options": OBJECT,
+    "user": STRING,
+    "metadata": OBJECT,
+}
+_STATEFUL_MEMBERS = ("previous_response_id", "conversation", "background", "prompt", "store")
+_CALLER_RUN_TOOLS = ("function", "custom", "namespace", "local_shell", "apply_patch")
+"""Any other type runs at the provider, or may."""
+
+
+class Responses(Dialect):
+    name = "responses"
+    _reader = reading.BodyReader(name, _TYPES, _IGNORED, (b"openai-beta",))
+
+    def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:
+        request = self._reader.read(raw, headers, query)
+        body = request.body
+        items = _items(body)
+        _check_items(items)
+        reading.check_objects(body.get("tools") or [], "tools")
+        request.stateful = _stateful_member(body, items)
+        if not items and type(body.get("input")) is not str and not request.stateful:
+            raise (
+                reading.invalid("input", "must not be empty") if "input" in body else reading.missing("input")
+            )
+        request.input_tokens += media.allowance(items)
+        request.stream = bool(body.get("stream"))
+        request.output_limit = reading.whole_number(body, "max_output_tokens", 1)
+        request.sampled = reading.is_sampled(body)
+        request.tier = reading.openai_tier(body)
+        return request
+
+    def error_body(self, error: ApiError) -> bytes:
+        return orjson.dumps(openai_error(error))
+
+    def error_event(self, error: ApiError) -> bytes:
+        # The documented event is flat, but the SDK raises only on one with an `error` member.
+        flat = {"type": "error", "code": error.code, "message": error.message, "param": error.param}
+        return named_event({**flat, "sequence_number": 0, **openai_error(error)})
+
+    def output_text(self, body: bytes) -> str:
+        return "\n".join(text for item in _output(body) for text in _texts(item))
+
+    def answer_text(self, body: bytes) -> str:
+        return "\n".join(
+            text for item in _output(body) if item.get("type") != "reasoning" for text in _texts(item)
+        )
+
+    def has_images(self, request: Request) -> bool:
+        return media.holds_image(_items(request.body))
+
+    def question(self, request: Request) -> tuple[str, bytes] | None:
+        given = exact_json.body_of(request).get("input") or []
+        split = split_question([{"role": "user", "content": given}] if type(given) is str else given)
+        return split and (split[0], self._reader.digest_with(request, "input", split[1]))
+
+    def assembler(self) -> Assembler:
+        return ResponseAssembler()
+
+    def replay(self, body: bytes) -> tuple[bytes, Closing]:
+        return replay(exact_json.loads(body))
+
+
+def _items(body: Json) -> list[Json]:
+    given = body.get("input")
+    return given if type(given) is list else []
+
+
+def _check_items(items: list[Json]) -> None:
+    reading.check_objects(items, "input")
+    for position, item in enumerate(items):
+        if "role" not in item or item.get("type") not in (None, "message"):
+            continue
+        if item["role"] not in _ROLES:
+            raise reading.invalid(f"input[{position}].role", f"must be one of {', '.join(_ROLES)}")
+        content = item.get("content")
+        if type(content) is list:
+            reading.check_objects(content, f"input[{position}].content")
+        elif type(content) is not str:
+            raise reading.wrong_type(f"input[{position}].content", STRING + ARRAY, content)
+
+
+def _stateful_member(body: Json, items: list[Json]) -> str:
+    for name in _STATEFUL_MEMBERS:
+        if body.get(name):
+            return name
+    if any(tool.get("type") not in _CALLER_RUN_TOOLS for tool in body.get("tools") or ()):
+        return "tools"
+    return "input" if any(map(_is_reference, items)) else ""
+
+
+def _is_reference(item: Json) -> bool:
+    kind = item.get("type")
+    if kind == "reasoning":
+        return not item.get("encrypted_content") and not item.get("content")
+    return kind == "item_reference" or (kind is None and "role" not in item)
+
+
+def _output(body: bytes) -> list[Json]:
+    return orjson.loads(body).get("output") or []
+
+
+def _texts(item: Json) -> list[str]:
+    if "name" in item:
+        return [f"{item['name']}({item.get('arguments') or item.get('input') or ''})"]
+    parts = (*(item.get("summary") or ()), *(item.get("content") or ()))
+    return [text for part in parts if (text := part.get("text") or part.get("refusal"))]
