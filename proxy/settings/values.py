@@ -191,7 +191,7 @@ def _workers(value: object) -> object:
 
 def _path(value: object) -> Path:
     try:
-        return Path(_name(str(value))).expanduser()
+        return (value if isinstance(value, Path) else Path(_name(value))).expanduser()
     except RuntimeError:
         raise ValueError("starts with a home folder that does not exist") from None
 

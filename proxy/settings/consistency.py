@@ -1,0 +1,95 @@
+"""Checks of one setting against another.
+
+They run on the data as read, not on finished settings, so that a mistake elsewhere does not hide these.
+"""
+
+import ipaddress
+import re
+from typing import Any, TypeVar
+
+from proxy.settings.mistakes import Address, Findings, nearest, value_at
+
+T = TypeVar("T")
+
+
+def check_consistency(data: dict[str, Any], findings: Findings) -> None:
+    _check_open_stays_local(data, findings)
+    _check_unique(data, ("keys",), "name", findings)
+    _check_unique(data, ("keys",), "key", findings)
+    _check_unique(data, ("fallback", "chains"), "primary", findings)
+    _check_admin_key_is_apart(data, findings)
+    _check_aliases_end(data, findings)
+    _check_provider_names(data, findings)
+    _check_embedding_provider(data, findings)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _get(data: Any, address: Address, kind: type[T]) -> T:
+    """The value if it is there and readable, else an empty one."""
+    value = value_at(data, address)
+    return value if isinstance(value, kind) else kind()
+
+
+def _check_open_stays_local(data: dict[str, Any], findings: Findings) -> None:
+    host = _get(data, ("server", "host"), str)
+    if host and not _is_loopback(host) and not data.get("keys") and data.get("admin_key") is None:
+        findings.mistake(
+            ("server", "host"),
+            "with no keys, anyone who reaches the proxy could spend your money, so it listens on loopback only. "
+            'Add `keys: [{name: app, key: "${APP_KEY}"}]` or `admin_key` to the settings, '
+            "or set FARTHING_ADMIN_KEY",
+        )
+
+
+def _check_unique(data: dict[str, Any], address: Address, member: str, findings: Findings) -> None:
+    first: dict[str, int] = {}
+    for index, entry in enumerate(_get(data, address, list)):
+        if (value := _get(entry, (member,), str)) and first.setdefault(value, index) != index:
+            message = f"is the same as that of {address[-1]}[{first[value]}]; each must be unique"
+            findings.mistake((*address, index, member), message)
+
+
+def _check_admin_key_is_apart(data: dict[str, Any], findings: Findings) -> None:
+    admin_key = _get(data, ("admin_key",), str)
+    for index, entry in enumerate(_get(data, ("keys",), list)):
+        if admin_key and _get(entry, ("key",), str) == admin_key:
+            findings.mistake(("keys", index, "key"), "is the same as admin_key; each must be unique")
+
+
+def _check_aliases_end(data: dict[str, Any], findings: Findings) -> None:
+    aliases = _get(data, ("routing", "aliases"), dict)
+    walked: set[str] = set()
+    for name in aliases:
+        trail = []
+        while name in aliases and name not in walked:
+            walked.add(name)
+            trail.append(name)
+            name = aliases[name]
+        if name in trail:
+            cycle = " -> ".join([*trail[trail.index(name) :], name])
+            findings.mistake(("routing", "aliases", name), f"is a cycle that never reaches a model: {cycle}")
+
+
+def _check_provider_names(data: dict[str, Any], findings: Findings) -> None:
+    for name in _get(data, ("providers",), dict):
+        if not re.fullmatch(r"[ -.0-~]+", name):
+            message = (
+                "a provider's name must be ASCII with no `/`, since it appears in headers and model names"
+            )
+            findings.mistake(("providers", name), message)
+
+
+def _check_embedding_provider(data: dict[str, Any], findings: Findings) -> None:
+    address = ("cache", "semantic", "embedding_provider")
+    choices = ["local", *_get(data, ("providers",), dict)]
+    name = _get(data, address, str)
+    if name and name not in choices:
+        guess = nearest(name, choices)
+        advice = f"did you mean {guess}?" if guess else f"expected one of {', '.join(choices)}"
+        findings.mistake(address, f"is neither `local` nor a configured provider; {advice}")
