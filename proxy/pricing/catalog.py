@@ -1,0 +1,143 @@
+"""The built-in prices: finds a model in genai-prices, and turns its entry into whole-number rates."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, replace
+from datetime import UTC, datetime, time
+from decimal import Decimal
+
+from genai_prices.data import providers
+from genai_prices.types import ClauseEquals, ModelInfo, ModelPrice, TieredPrices, TimeOfDateConstraint
+
+from proxy.core.target import Provider
+from proxy.pricing.corrections import FLAT_PRICES, LONG_WRITE_MULTIPLE, OFF_PEAK_AT_WEEKENDS, PRICED_AS
+from proxy.pricing.price import Rates, Tariff, picos_per_token
+from proxy.settings.vendors import VENDORS
+
+_TABLES = {table.id: table for table in providers if table.id in VENDORS}
+# Only hosted models: open weights such as gpt-oss or deepseek-r1 cost what their server's owner charges.
+_WELL_KNOWN = re.compile(
+    r"(?P<openai>gpt-\d|gpt-audio|chatgpt-|o\d(-|$)|text-embedding-(3|ada))|(?P<anthropic>claude-)"
+    r"|(?P<google>gemini-)|(?P<deepseek>deepseek-(chat|reasoner|flash|v4-flash|v4-pro)$)"
+)
+_PREFIXES = frozenset({*VENDORS, "gemini", "models"})
+_DATE_SUFFIX = re.compile(r"[-@](20\d\d-?)?(0[1-9]|1[0-2])(?(1)-?)[0-3]\d$")
+_DAY = 86_400
+_OFF_PEAK_HOUR = 23
+
+
+def spellings(provider: Provider, model: str) -> list[str]:
+    """The names under which a model may be priced, the most exact first."""
+    names = [model.lower()]
+    while True:
+        prefix, slash, rest = names[-1].partition("/")
+        if not slash or not (prefix in _PREFIXES or prefix == provider.name.lower()):
+            break
+        names.append(rest)
+    return list(dict.fromkeys(names + [_DATE_SUFFIX.sub("", name) for name in names]))
+
+
+@dataclass(frozen=True)
+class Listing:
+    vendor: str
+    model: ModelInfo
+
+    def tariff(self, at: float) -> Tariff | None:
+        """None for a model that is not priced by the token."""
+        moment = datetime.fromtimestamp(at, UTC)
+        if self.vendor in OFF_PEAK_AT_WEEKENDS and moment.weekday() >= 5:
+            moment = moment.replace(hour=_OFF_PEAK_HOUR)
+        standard = self.model.get_prices(moment)
+        if standard.input_mtok is None:
+            return None
+        tariff = {"": _by_context_length(standard)}
+        for variant in self.model.price_variants or ():
+            tier, *other_conditions = variant.when.values()
+            active = variant.constraint is None or variant.constraint.active(moment)
+            if active and not other_conditions and tier not in tariff:
+                tariff[tier] = _by_context_length(self.model.get_prices(moment, variant.when))
+        if "priority" in tariff:
+            tariff.setdefault("fast", tariff["priority"])
+        tariff.setdefault("batch", tuple(map(halved, tariff[""])))
+        return tariff
+
+    def changes(self, at: float) -> Iterator[float]:
+        """The moments within this UTC day at which the price can change."""
+        dated = self.model.prices if isinstance(self.model.prices, list) else []
+        variants = self.model.price_variants or []
+        for hours in [entry.constraint for entry in dated] + [entry.constraint for entry in variants]:
+            if isinstance(hours, TimeOfDateConstraint):
+                yield from (_on_day_of(at, edge) for edge in (hours.start_time, hours.end_time))
+
+
+def steady_period(listings: list[Listing], at: float) -> tuple[float, float]:
+    """The span around `at` in which none of these prices changes. Dated changes happen at UTC midnight."""
+    midnight = at - at % _DAY
+    edges = [midnight, midnight + _DAY, *(edge for listing in listings for edge in listing.changes(at))]
+    return max(edge for edge in edges if edge <= at), min(edge for edge in edges if edge > at)
+
+
+def find_listing(provider: Provider, model: str) -> Listing | None:
+    for name in spellings(provider, model):
+        if (vendor := _vendor_of(provider, name)) and (listing := _look_up(vendor, name)):
+            return listing
+    return None
+
+
+def halved(rates: Rates) -> Rates:
+    """Batch rates, where none are published. Searches get no discount."""
+    half = Rates(*((rate + 1) // 2 for rate in astuple(rates)))
+    return replace(half, web_search=rates.web_search, over=rates.over)
+
+
+def _vendor_of(provider: Provider, name: str) -> str | None:
+    if provider.vendor:
+        return provider.vendor
+    if provider.name == "demo" and ("demo", name) in FLAT_PRICES:
+        return "demo"
+    known = _WELL_KNOWN.match(name)
+    return known.lastgroup if known else None
+
+
+def _look_up(vendor: str, name: str) -> Listing | None:
+    name = PRICED_AS.get((vendor, name), name)
+    if flat := FLAT_PRICES.get((vendor, name)):
+        prices = ModelPrice(input_mtok=flat[0], output_mtok=flat[1])
+        return Listing(vendor, ModelInfo(name, ClauseEquals(name), prices=prices))
+    model = _TABLES[vendor].find_model(name)
+    return Listing(vendor, model) if model else None
+
+
+def _on_day_of(at: float, time_of_day: time) -> float:
+    day = datetime.fromtimestamp(at, UTC).date()
+    return at - at % _DAY + datetime.combine(day, time_of_day, time_of_day.tzinfo or UTC).timestamp() % _DAY
+
+
+def _by_context_length(prices: ModelPrice) -> tuple[Rates, ...]:
+    tiered = [price for price in vars(prices).values() if isinstance(price, TieredPrices)]
+    thresholds = {-1, *(tier.start for price in tiered for tier in price.tiers)}
+    return tuple(_rates(prices, over) for over in sorted(thresholds, reverse=True))
+
+
+def _rates(prices: ModelPrice, over: int) -> Rates:
+    def rate(price: Decimal | TieredPrices | None, otherwise: int) -> int:
+        if isinstance(price, TieredPrices):
+            price = next((tier.price for tier in reversed(price.tiers) if tier.start <= over), price.base)
+        return otherwise if price is None else picos_per_token(price)
+
+    fresh = rate(prices.input_mtok, 0)
+    output = rate(prices.output_mtok, 0)
+    write = rate(prices.cache_write_mtok, fresh)
+    return Rates(
+        input=fresh,
+        output=output,
+        cache_read=rate(prices.cache_read_mtok, fresh),
+        cache_write=write,
+        cache_write_long=rate(
+            prices.cache_write_1h_mtok, fresh * LONG_WRITE_MULTIPLE if write > fresh else write
+        ),
+        audio_input=rate(prices.input_audio_mtok, fresh),
+        audio_output=rate(prices.output_audio_mtok, output),
+        web_search=rate(prices.web_searches_kcount, 0) * 1000,  # Listed per thousand, not per million.
+        over=over,
+    )
