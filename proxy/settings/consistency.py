@@ -41,7 +41,7 @@ def _check_open_stays_local(data: dict[str, Any], findings: Findings) -> None:
     if host and not _is_loopback(host) and not data.get("keys") and data.get("admin_key") is None:
         findings.mistake(
             ("server", "host"),
-            "with no keys, anyone who reaches the proxy could spend your money, so it listens on loopback only. "
+            "with no keys anyone could spend your money, so the proxy listens on loopback only. "
             'Add `keys: [{name: app, key: "${APP_KEY}"}]` or `admin_key` to the settings, '
             "or set FARTHING_ADMIN_KEY",
         )

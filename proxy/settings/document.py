@@ -39,8 +39,8 @@ class _Loader(yaml.SafeLoader):
     def scan_to_next_token(self) -> None:
         """YAML allows tabs everywhere but in indentation; PyYAML allows them nowhere."""
         while True:
-            super().scan_to_next_token()  # type: ignore[no-untyped-call]
-            if self.peek() != "\t":  # type: ignore[no-untyped-call]
+            super().scan_to_next_token()
+            if self.peek() != "\t":
                 return
             line_start = self.pointer - self.column
             line = self.buffer[line_start:].partition("\n")[0].strip(" \t\0")
@@ -48,15 +48,15 @@ class _Loader(yaml.SafeLoader):
             if indents and not self.flow_level and line and not line.startswith("#"):
                 raise yaml.MarkedYAMLError(
                     problem="this line is indented with a tab; use spaces",
-                    problem_mark=self.get_mark(),  # type: ignore[no-untyped-call]
+                    problem_mark=self.get_mark(),
                 )
-            self.forward()  # type: ignore[no-untyped-call]
+            self.forward()
 
     def scan_plain_spaces(self, indent: int, start_mark: yaml.Mark) -> Any:
         """Likewise for a tab that follows a value."""
-        while self.peek() == "\t":  # type: ignore[no-untyped-call]
-            self.forward()  # type: ignore[no-untyped-call]
-        return super().scan_plain_spaces(indent, start_mark)  # type: ignore[no-untyped-call]
+        while self.peek() == "\t":
+            self.forward()
+        return super().scan_plain_spaces(indent, start_mark)
 
 
 def parse(text: str, source: str) -> Node:

@@ -30,7 +30,7 @@ model_prices:
 ## Variables in values
 
 `${NAME}` is replaced by that environment variable, and `${NAME:-default}` by the default when the variable is
-unset or empty. Write `$${` for a literal `${`. A variable supplies text for one value; it cannot add settings.
+unset or empty. Write `$${` for a literal `${`. A variable fills one value; it cannot add settings.
 
 An unset variable with no default is a mistake, except in a provider's `api_key`: that provider is switched
 off, with a warning.

@@ -1,0 +1,48 @@
+import gzip
+import random
+
+import pytest
+
+from proxy.core.text_files import NotText, decode, read_text
+
+TEXT = "name: café – “€5”\nport: 8080\n"
+WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("encoding", ["utf-8", *WIDE])
+def test_every_unicode_encoding_reads_alike(encoding, mark, line_end):
+    assert decode((mark + TEXT.replace("\n", line_end)).encode(encoding)) == TEXT
+
+
+@pytest.mark.parametrize("encoding", WIDE)
+def test_mostly_chinese_text_needs_no_mark(encoding):
+    text = "一个问题,如何重置密码一次\n" * 20
+    assert decode(text.encode(encoding)) == text
+
+
+def test_windows_1252_is_read_with_its_undefined_bytes():
+    assert decode(TEXT.encode("cp1252") + b"\x81") == TEXT + "\x81"
+
+
+def test_an_empty_file_is_empty_text():
+    assert decode(b"") == decode(b"\xef\xbb\xbf") == ""
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (gzip.compress(b"port: 1"), "gzip"),
+        (b"PK\x03\x04rest", "zip"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0", "binary"),
+        (bytes(64), "binary"),
+        (random.Random(1).randbytes(4000), "binary"),
+        (TEXT.encode("utf-16")[:-1], "UTF-16.* damaged"),
+    ],
+    ids=["gzip", "zip", "png", "zeros", "random", "cut"],
+)
+def test_what_is_not_text_is_refused_with_its_name(tmp_path, data, cause):
+    (tmp_path / "pairs.csv").write_bytes(data)
+    with pytest.raises(NotText, match=rf"pairs\.csv: .*{cause}"):
+        read_text(tmp_path / "pairs.csv")
