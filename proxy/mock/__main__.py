@@ -1,0 +1,3 @@
+from proxy.mock.command import mock
+
+mock()

@@ -1,0 +1,147 @@
+"""A request and its answer with the dialect taken out, and the mock's rule for counting tokens."""
+
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any, NamedTuple, TypeAlias
+
+import orjson
+
+Json: TypeAlias = dict[str, Any]
+
+BYTES_PER_TOKEN = 4
+IMAGE_TOKENS = 256
+
+
+def tokens_in(size: int) -> int:
+    return -(-size // BYTES_PER_TOKEN)
+
+
+def compact(value: object) -> str:
+    return orjson.dumps(value).decode()
+
+
+class Usage(NamedTuple):
+    """Each token is in one class, except that `reasoning` is the part of `output` spent thinking."""
+
+    input: int = 0
+    output: int = 0
+    reasoning: int = 0
+    cache_read: int = 0
+    cache_write: int = 0
+    cache_write_1h: int = 0
+
+    @property
+    def prompt(self) -> int:
+        return self.input + self.cache_read + self.cache_write + self.cache_write_1h
+
+
+class Block(NamedTuple):
+    """A place where Anthropic's prompt cache can cut the prompt."""
+
+    content: object
+    end: int  # bytes of prompt up to and including this block
+    lifetime: str | None  # of its cache marker, if it has one
+
+
+class Call:
+    """What a dialect read from a request. Most calls change few of these, so defaults sit on the class."""
+
+    stream = False
+    limit: int | None = None
+    choices = 1
+    stops: tuple[str, ...] = ()
+    schema: Json | None = None
+    tools: Json | None = None  # name → schema of its arguments
+    tool_choice = "auto"  # auto, required or none
+    one_call_only = False
+    after_tool_result = False
+    thinks = False
+    shows_thinking = True
+    last_text = ""
+    blocks: list[Block] | None = None
+
+    def __init__(self, vendor: str, model: str, body: Json) -> None:
+        self.vendor = vendor
+        self.model = model
+        self.body = body
+        self.size = 0
+        self.digest = sha256()
+
+    def add_text(self, text: str) -> None:
+        encoded = text.encode()
+        if encoded:
+            self.size += len(encoded)
+            self.digest.update(encoded)
+            self.digest.update(b"\n\n")  # as adapters join texts, so that joining keeps the answer
+
+    def add_image(self, source: str) -> None:
+        """Takes a URL, a data URL or bare base64."""
+        self.size += IMAGE_TOKENS * BYTES_PER_TOKEN
+        self.digest.update((source.partition(",")[2] if source.startswith("data:") else source).encode())
+
+    def add_tool(self, name: str, description: str | None, schema: Json | None) -> None:
+        self.size += len(name) + len((description or "").encode()) + len(orjson.dumps(schema or {}))
+        if self.tools is None:
+            self.tools = {}
+        self.tools[name] = schema or {}
+
+    def force_tools(self, names: list[str]) -> None:
+        self.tools = {name: (self.tools or {})[name] for name in names}
+        self.tool_choice = "required"
+
+    @property
+    def input_tokens(self) -> int:
+        return tokens_in(self.size) or 1
+
+
+class ToolCall(NamedTuple):
+    id: str  # without the vendor's prefix
+    name: str
+    arguments: str
+
+
+@dataclass(slots=True)
+class Choice:
+    text: str
+    reasoning: str = ""
+    tool_calls: tuple[ToolCall, ...] = ()
+    finish: str = "stop"  # OpenAI's word, which dialects translate; any other passes as it is
+    stop: str | None = None
+
+
+@dataclass(slots=True)
+class Answer:
+    id: str
+    created: int
+    choices: list[Choice]
+    usage: Usage
+    shows_usage: bool
+
+
+class Stream:
+    """Events in three parts. Faults count output events; framing between two travels with the later."""
+
+    __slots__ = ("_framing", "closing", "opening", "output", "sizes", "terminator")
+
+    def __init__(self, opening: bytes = b"", terminator: bytes = b"") -> None:
+        self.opening = opening
+        self.output: list[bytes] = []
+        self.sizes: list[int] = []
+        self.closing = b""
+        self.terminator = terminator
+        self._framing = b""
+
+    def frame(self, event: bytes) -> None:
+        if self.output:
+            self._framing += event
+        else:
+            self.opening += event
+
+    def emit(self, event: bytes, text: str) -> None:
+        self.output.append(self._framing + event)
+        self.sizes.append(len(text.encode()))
+        self._framing = b""
+
+    def end(self, events: bytes) -> "Stream":
+        self.closing = self._framing + events + self.terminator
+        return self

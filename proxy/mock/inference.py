@@ -1,0 +1,87 @@
+"""From a request's body to its reply, for live calls and batch lines alike."""
+
+import orjson
+
+from proxy.mock.answers import compose
+from proxy.mock.call import Json
+from proxy.mock.dialects import (
+    chat_reply,
+    chat_request,
+    embeddings,
+    gemini_reply,
+    gemini_request,
+    messages_reply,
+    messages_request,
+    responses_reply,
+    responses_request,
+)
+from proxy.mock.errors import Refusal
+from proxy.mock.reply import Reply, json_reply
+from proxy.mock.rules import Behaviour
+from proxy.mock.state import State
+from proxy.mock.wire import Request
+
+_DIALECTS = {
+    "chat": (chat_request.read, chat_reply.whole, chat_reply.stream),
+    "responses": (responses_request.read, responses_reply.whole, responses_reply.stream),
+    "messages": (messages_request.read, messages_reply.whole, messages_reply.stream),
+    "generate": (gemini_request.read, gemini_reply.whole, gemini_reply.stream),
+}
+_OUTAGE = "The mock provider is having an outage."
+
+
+def parse(raw: bytes) -> Json:
+    try:
+        body = orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        raise Refusal(f"The body is not valid JSON: {error}") from None
+    if not isinstance(body, dict):
+        raise Refusal("The body must be a JSON object.")
+    return body
+
+
+def infer(request: Request, body: Json, behaviour: Behaviour, state: State) -> Reply:
+    """Raises `Refusal`."""
+    if not request.model:
+        raise Refusal("model: a model's name is required", "model")
+    if request.model in state.outages:
+        raise Refusal(_OUTAGE, kind="overloaded", status=503)
+    try:
+        if request.route == "embeddings":
+            return embeddings.embed(request, body, behaviour)
+        if request.route == "count_tokens":
+            return json_reply(_count_tokens(request, body))
+        return _generate(request, body, behaviour, state)
+    except (TypeError, KeyError, AttributeError, IndexError, ValueError) as error:
+        # Readers take the documented shape for granted, which keeps them short and fast.
+        cause = f"the member {error} is missing" if isinstance(error, KeyError) else str(error)
+        raise Refusal(f"The request has the wrong shape: {cause}") from None
+
+
+def _count_tokens(request: Request, body: Json) -> Json:
+    if request.vendor == "anthropic":
+        return {"input_tokens": messages_request.read(request, body).input_tokens}
+    if request.vendor == "google":
+        return {"totalTokens": gemini_request.read(request, body).input_tokens}
+    return {
+        "object": "response.input_tokens",
+        "input_tokens": responses_request.read(request, body).input_tokens,
+    }
+
+
+def _generate(request: Request, body: Json, behaviour: Behaviour, state: State) -> Reply:
+    read, whole, stream = _DIALECTS[request.route]
+    call = read(request, body)
+    prompt = entries = None
+    if call.blocks:
+        prompt, entries = state.prompt_cache.look_up(
+            request.api_key, call.model, call.blocks, call.input_tokens, request.arrived
+        )
+    answer = compose(call, behaviour, request.arrived, prompt)
+    if call.stream:
+        return Reply(b"", 200, b"text/event-stream", stream(call, answer), answer.usage, entries)
+    document = whole(call, answer)
+    as_array = request.route == "generate" and b":stream" in request.target  # Gemini without `alt=sse`
+    return Reply(
+        orjson.dumps([document] if as_array else document), usage=answer.usage, cache_entries=entries
+    )

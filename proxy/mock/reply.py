@@ -1,0 +1,22 @@
+"""What a route hands to delivery."""
+
+from dataclasses import dataclass
+
+import orjson
+
+from proxy.mock.call import Stream, Usage
+from proxy.mock.prompt_cache import Entries
+
+
+@dataclass(slots=True)
+class Reply:
+    body: bytes = b""
+    status: int = 200
+    content_type: bytes = b"application/json"
+    stream: Stream | None = None
+    usage: Usage | None = None  # billed if the reply is delivered
+    cache_entries: Entries | None = None  # readable once it starts
+
+
+def json_reply(value: object, status: int = 200) -> Reply:
+    return Reply(orjson.dumps(value), status)
