@@ -23,7 +23,9 @@ _SIGNATURES = {
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 4096
 # Windows reads the five bytes that its code page leaves undefined as Latin-1 does; Python refuses them.
-_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_ESCAPED_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)
+}
 
 
 class NotText(ValueError):
@@ -83,7 +85,12 @@ def _decode_narrow(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("latin-1").translate(_WINDOWS_1252)
+        valid = data.decode("utf-8", "ignore")
+    stray_bytes = len(data) - len(valid.encode())
+    if len(valid) - len(valid.encode("ascii", "ignore")) >= stray_bytes:
+        # Mostly UTF-8, with a little pasted in from elsewhere.
+        return data.decode("utf-8", "surrogateescape").translate(_ESCAPED_1252)
+    return data.decode("ascii", "surrogateescape").translate(_ESCAPED_1252)
 
 
 def _looks_binary(text: str) -> bool:

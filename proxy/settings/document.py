@@ -89,7 +89,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, source: str) -> SettingsError:
         if start != place.line and "'" not in str(error.context)
         else ""
     )
-    if "alias" in problem or "cannot start any token" in problem:
+    if "'`'" in problem:
+        context += "; remove any Markdown fence around the settings"
+    elif "alias" in problem or "cannot start any token" in problem:
         context += "; put quotes around a value that starts with a symbol"
     return SettingsError(f"{place}: not valid YAML: {problem}{context}")
 

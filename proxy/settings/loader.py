@@ -45,7 +45,12 @@ def load_settings(
     if path is None and environ.get("FARTHING_CONFIG"):
         path = Path(environ["FARTHING_CONFIG"])
     findings = Findings()
-    data = Reader(findings, environ).settings(parse(_read_file(path), str(path))) if path else {}
+    data = {}
+    if path:
+        document = parse(_read_file(path), str(path))
+        if not document.value:
+            findings.warn((), "the file holds no settings, so the defaults apply", document.place)
+        data = Reader(findings, environ).settings(document)
 
     from_environment = not data.get("providers")
     if from_environment:

@@ -129,7 +129,7 @@ def _name(value: object) -> str:
     text = str(value).strip()
     if not text:
         raise ValueError("cannot be empty")
-    if not text.isprintable():
+    if re.search("[\\x00-\\x1f\\x7f-\\x9f\\u2028\\u2029\\ud800-\\udfff]", text):
         raise ValueError("cannot hold line breaks or other control characters")
     return text
 

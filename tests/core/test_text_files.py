@@ -26,6 +26,10 @@ def test_windows_1252_is_read_with_its_undefined_bytes():
     assert decode(TEXT.encode("cp1252") + b"\x81") == TEXT + "\x81"
 
 
+def test_one_stray_byte_does_not_garble_utf_8():
+    assert decode(TEXT.encode() + b"\xa3") == TEXT + "£"
+
+
 def test_an_empty_file_is_empty_text():
     assert decode(b"") == decode(b"\xef\xbb\xbf") == ""
 

@@ -59,6 +59,10 @@ def test_empty_sections_keep_their_defaults(load, text):
     assert load(text).settings == load_settings(None, {}, {}).settings
 
 
+def test_an_empty_file_gets_a_warning(load):
+    assert load("").warnings == ["f.yaml: the file holds no settings, so the defaults apply"]
+
+
 def test_a_blank_limit_is_the_default_and_not_unlimited(load):
     assert load("budget:\n  default_daily: ${LIMIT:-}\n").settings.budget.default_daily == 10 * 10**9
 
@@ -109,7 +113,7 @@ def test_flags_win_over_variables_and_variables_over_the_file(load):
 
 
 def test_a_misspelled_variable_gets_a_warning(load):
-    (warning,) = load("", FARTHING_SERVER__PROT="1").warnings
+    (warning,) = load("server:", FARTHING_SERVER__PROT="1").warnings
     assert "did you mean FARTHING_SERVER__PORT?" in warning
 
 

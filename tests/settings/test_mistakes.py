@@ -47,6 +47,8 @@ from proxy.settings.reader import ROOT
         ("cache: {semantic: {embedding_provider: opnai}}", "did you mean openai?"),
         ("redis: {url: 'redis://a'}\ncache: {exact: {redis_url: 'redis://b'}}", "keep one"),
         ("demo: true\n---\ndemo: false", "f.yaml:3: a second YAML document"),
+        ("```yaml\ndemo: true\n```", "Markdown fence"),
+        ('keys: [{name: "a\\nb", key: k}]', "keys[0].name: cannot hold line breaks"),
         ("- a", "expected settings"),
         ("a: &a [*a]", "nested too deeply"),
         ("demo: \x07", "control character"),
