@@ -1,0 +1,63 @@
+"""The one decision that serving and evaluation share: which candidate, if any, answers a question."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from proxy.semantic.guard import Guard, GuardMode
+from proxy.semantic.verdict import Decision, Reason
+
+CANDIDATES = 5
+"""How many neighbours the guard looks at."""
+LOCAL_THRESHOLDS: dict[GuardMode, float] = {"strict": 0.80, "faq": 0.88}
+"""`strict` proves sameness itself, so its threshold only saves work. `faq` relies on its threshold."""
+OTHER_THRESHOLD = 0.95
+LOCAL_JUDGE_FLOOR = 0.70
+OTHER_JUDGE_FLOOR = 0.85
+
+
+class Match(NamedTuple):
+    entry_id: int
+    text: str
+    similarity: float
+
+
+class Choice(NamedTuple):
+    """ACCEPT: serve `match`. UNSURE: serve it only if the judge agrees. REJECT: a miss, with no match."""
+
+    decision: Decision
+    match: Match | None
+    reason: Reason
+
+
+class Matcher:
+    def __init__(
+        self, guard: GuardMode, threshold: float | None = None, *, local: bool = True, judged: bool = False
+    ) -> None:
+        """`local`: the vectors are the local embedder's. `judged`: there is a judge to ask."""
+        if threshold is None:
+            threshold = LOCAL_THRESHOLDS[guard] if local else OTHER_THRESHOLD
+        self.threshold = threshold
+        self.floor = (
+            min(threshold, LOCAL_JUDGE_FLOOR if local else OTHER_JUDGE_FLOOR) if judged else threshold
+        )
+        """The least similarity worth searching for."""
+        self._guard = Guard(guard)
+        self._judged = judged
+
+    def choose(self, asked: str, candidates: Iterable[Match]) -> Choice:
+        """Takes the candidates best first. A refusal gives the reason that stopped the best one."""
+        for_judge: Choice | None = None
+        refusal: Reason | None = None
+        for match in candidates:
+            if match.similarity < self.floor:
+                refusal = refusal or Reason.BELOW_THRESHOLD
+                break
+            decision, reason = self._guard.compare(match.text, asked)
+            if decision is Decision.ACCEPT:
+                if match.similarity >= self.threshold:
+                    return Choice(decision, match, reason)
+                reason = Reason.BELOW_THRESHOLD
+            if self._judged and decision is not Decision.REJECT:
+                for_judge = for_judge or Choice(Decision.UNSURE, match, reason)
+            refusal = refusal or reason
+        return for_judge or Choice(Decision.REJECT, None, refusal or Reason.NO_MATCH)

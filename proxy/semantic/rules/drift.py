@@ -1,0 +1,59 @@
+"""Differences that no word list names and that similarity cannot see.
+
+An embedding is an average over words. It ignores their order, and one changed word hardly moves it. But
+when two questions are alike except for one word, that word is usually the point: "cancel my order" and
+"cancel my subscription", or the name of a town or a drug that no list holds.
+"""
+
+from proxy.semantic.rules.grammar import FUNCTION_WORDS, words
+from proxy.semantic.rules.reading import Reading
+from proxy.semantic.rules.synonyms import sense
+
+_FILLERS = frozenset(
+    sense(word)
+    for word in words(
+        """please just really actually exactly still yet already currently now recently even also very quite simply
+        kindly possible able help know tell explain want get make go try seem think believe wonder notice see
+        happen thing something anything anyone someone way reason kind one sure ok hi hello hey thanks sorry
+        information problem available use"""
+    )
+)
+_MOST_UNSHARED = 4
+
+
+def has_drifted(first: Reading, second: Reading) -> bool:
+    ours, theirs = _topic(first), _topic(second)
+    only_ours, only_theirs = set(ours) - set(theirs), set(theirs) - set(ours)
+    if len(only_ours) + len(only_theirs) > _MOST_UNSHARED:
+        return True
+    if not _slots(ours, only_ours).isdisjoint(_slots(theirs, only_theirs)):
+        return True
+    return _is_minimal_pair(first, second)
+
+
+def _topic(reading: Reading) -> list[str]:
+    senses = (sense(token) for token in reading.tokens if token not in FUNCTION_WORDS)
+    return [word for word in senses if word not in _FILLERS]
+
+
+def _slots(topic: list[str], unshared: set[str]) -> set[tuple[str, str]]:
+    """For each run of unshared words, the shared words on either side of it."""
+    slots, left, inside = set(), "", False
+    for word in (*topic, ""):
+        if word in unshared:
+            inside = True
+            continue
+        if inside:
+            slots.add((left, word))
+        left, inside = word, False
+    return slots
+
+
+def _is_minimal_pair(first: Reading, second: Reading) -> bool:
+    """Whether the same words were reordered, or a detail was added to an otherwise equal sentence."""
+    if sorted(first.tokens) == sorted(second.tokens):
+        return True
+    shorter, longer = sorted((first, second), key=lambda reading: len(reading.tokens))
+    remaining = iter(longer.tokens)
+    is_extended = all(token in remaining for token in shorter.tokens)
+    return is_extended and set(_topic(longer)) != set(_topic(shorter))

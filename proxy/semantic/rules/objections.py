@@ -1,0 +1,141 @@
+"""The rules that show two readings to ask for different things."""
+
+from collections.abc import Callable, Set
+from itertools import combinations
+
+from proxy.semantic.rules import grammar, opposites, things
+from proxy.semantic.rules.inflection import is_past, stem
+from proxy.semantic.rules.material import PLACEHOLDER
+from proxy.semantic.rules.reading import Reading
+from proxy.semantic.rules.synonyms import sense
+from proxy.semantic.rules.tokens import is_number
+from proxy.semantic.verdict import Reason
+
+_RESTRICTIONS = grammar.words("only except unless least most best worst")
+_TENSES = opposites.Contrasts("am is are do does / was were did / will shall")
+_FORMAT_STEMS = frozenset(map(stem, things.FORMATS))
+_ROLES = {"from": "from", "to": "to", "into": "to", "onto": "to"}
+
+
+def find_objection(first: Reading, second: Reading) -> Reason | None:
+    return next((reason for reason, objects in _RULES if objects(first, second)), None)
+
+
+def _literals(reading: Reading) -> list[str]:
+    """Symbols, paths, identifiers, emoji, single letters and subcommands, in order."""
+    return [
+        token
+        for before, token in zip(("", *reading.tokens), reading.tokens, strict=False)
+        if (before in things.COMMANDS and token not in grammar.FUNCTION_WORDS)
+        or not (token.isalpha() or is_number(token) or token in ("'s", ",") or token in things.UNITS)
+        or (len(token) == 1 and token.isalpha() and token not in "ai")
+        or (token[0].islower() and not token.islower() and len(token) > 3)
+        if token[0] != PLACEHOLDER
+    ]
+
+
+def _numbers(reading: Reading) -> list[str]:
+    return [token for token in reading.tokens if is_number(token) or token in grammar.OTHER_NUMBER_WORDS]
+
+
+def _units(reading: Reading) -> list[str]:
+    """Known units, and any short word after a number."""
+    return [
+        token.removesuffix("s")
+        for before, token in zip((" ", *reading.tokens), reading.tokens, strict=False)
+        if token in things.UNITS
+        or (is_number(before) and len(token) <= 3 and (token == "am" or token not in grammar.FUNCTION_WORDS))
+    ]
+
+
+def _negations(reading: Reading) -> int:
+    return sum(token in grammar.NEGATIONS or token == "unable" for token in reading.tokens)
+
+
+def _changed(first: Reading, second: Reading, kind: Set[str]) -> bool:
+    return not kind.isdisjoint(first.words ^ second.words)
+
+
+def _names_differ(first: Reading, second: Reading) -> bool:
+    changed = (first.names | second.names) & (first.words ^ second.words)
+    unmatched = any(stem(name) not in first.stems & second.stems for name in changed)
+    has_capital = any(not word.islower() and word.isalpha() for word in first.words ^ second.words)
+    return unmatched or has_capital or _changed(first, second, things.NAMES)
+
+
+def _opposed(first: Reading, second: Reading) -> bool:
+    return (
+        opposites.ANTONYMS.between(first.stems, second.stems)
+        or opposites.differ_by_affix(first.stems - second.stems, second.stems - first.stems)
+        or opposites.DIRECTIONS.between(first.words, second.words)
+    )
+
+
+def _content(reading: Reading) -> list[str]:
+    return [sense(token) for token in reading.tokens if token not in grammar.FUNCTION_WORDS]
+
+
+def _tense_differs(first: Reading, second: Reading) -> bool:
+    """Only when the sentences are otherwise alike: "it failed" and "it is failing" report one fault."""
+    if _content(first) != _content(second):
+        return False
+    ours, theirs = first.words - second.words, second.words - first.words
+    if not (ours | theirs) - grammar.AUXILIARIES:
+        return _TENSES.between(first.words, second.words) or "will" in ours | theirs
+    return (ours | theirs).isdisjoint(grammar.FUNCTION_WORDS) and any(map(is_past, ours)) != any(
+        map(is_past, theirs)
+    )
+
+
+def _roles(reading: Reading) -> set[tuple[str, str]]:
+    """Each word that "from" or "to" governs, with which of them."""
+    roles, role = set(), None
+    for token in reading.tokens:
+        if token in grammar.FUNCTION_WORDS and token not in grammar.POSSESSIVES:
+            role = _ROLES.get(token)
+        elif role and token not in grammar.POSSESSIVES:
+            roles.add((role, stem(token)))
+    return roles
+
+
+def _arguments_swapped(first: Reading, second: Reading) -> bool:
+    our_roles, their_roles = _roles(first), _roles(second)
+    if {word for _, word in our_roles - their_roles} & {word for _, word in their_roles - our_roles}:
+        return True
+    ours, theirs = _content(first), _content(second)
+    if ours == theirs:  # "X sued Y" and "X was sued by Y".
+        return _is_passive(first) != _is_passive(second)
+    once = {word for word in ours if ours.count(word) == 1 == theirs.count(word)}
+    ours, theirs = [word for word in ours if word in once], [word for word in theirs if word in once]
+    moved = [position for position, word in enumerate(ours) if word != theirs[position]]
+    # Two words have changed places round something that stayed put.
+    return any(
+        end - start > 1
+        and (ours[start], ours[end]) == (theirs[end], theirs[start])
+        and start + 1 not in moved
+        for start, end in combinations(moved, 2)
+    )
+
+
+def _is_passive(reading: Reading) -> bool:
+    return any(
+        token == "by" and is_past(verb)
+        for verb, token in zip(reading.tokens, reading.tokens[1:], strict=False)
+    )
+
+
+_RULES: tuple[tuple[Reason, Callable[[Reading, Reading], bool]], ...] = (
+    (Reason.NEGATION, lambda a, b: _negations(a) != _negations(b)),
+    (Reason.NUMBER, lambda a, b: _numbers(a) != _numbers(b)),
+    (Reason.UNIT, lambda a, b: _units(a) != _units(b)),
+    (Reason.CODE, lambda a, b: _literals(a) != _literals(b)),
+    (Reason.DATE, lambda a, b: _changed(a, b, things.DATES)),
+    (Reason.FORMAT, lambda a, b: not _FORMAT_STEMS.isdisjoint(a.stems ^ b.stems)),
+    (Reason.NAME, _names_differ),
+    (Reason.ANTONYM, _opposed),
+    (Reason.ORDER, _arguments_swapped),
+    (Reason.TENSE, _tense_differs),
+    (Reason.QUESTION, lambda a, b: opposites.QUESTIONS.between(a.words, b.words)),
+    (Reason.PERSON, lambda a, b: opposites.PERSONS.between(a.words, b.words)),
+    (Reason.LOGIC, lambda a, b: opposites.LOGIC.between(a.words, b.words) or _changed(a, b, _RESTRICTIONS)),
+)
