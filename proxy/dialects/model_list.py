@@ -33,4 +33,5 @@ def _openai(entry: Entry) -> Json:
 
 def _anthropic(entry: Entry) -> Json:
     # Anthropic's own list gives the epoch where a release date is unknown.
-    return {"type": "model", "id": entry[0], "display_name": entry[0], "created_at": "1970-01-01T00:00:00Z"}
+    name, released = entry[0], "1970-01-01T00:00:00Z"
+    return {"type": "model", "id": name, "display_name": name, "created_at": released, "lifecycle": "active"}

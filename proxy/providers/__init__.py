@@ -1,0 +1,23 @@
+"""Carries a caller's request to a provider's API and its answer back. Pure translation, with no I/O.
+
+base          what the stages need from an adapter
+registry      which adapter carries which dialect to which provider, and how keys are sent
+openai        OpenAI-shaped providers: bytes are relayed
+anthropic     Messages relayed, and chat translated to it
+gemini        chat and embeddings translated
+translation   what the two chat translations share
+quirks        one table of what each vendor and model refuses
+wellknown     the vendor behind a model's name
+call_ids      reasoning signatures carried inside tool call ids
+failures      what an error means; `retry_hints` says how long to wait
+json_adapter  the part of reading a reply that is the same everywhere
+counts        reading token counts
+streams       the part of reading a stream that is the same everywhere
+passthrough   the edits that any relayed body may need
+prompt_cache  where Anthropic's cache markers go
+"""
+
+from proxy.providers.base import Adapter, Outbound, StreamReader
+from proxy.providers.registry import adapter_for, auth_headers
+
+__all__ = ["Adapter", "Outbound", "StreamReader", "adapter_for", "auth_headers"]

@@ -67,8 +67,10 @@ class ResponseAssembler(JsonAssembler):
 
 
 def replay(response: Json) -> tuple[bytes, Closing]:
-    unknown_yet = {name: None for name in ("usage", "completed_at", "incomplete_details") if name in response}
-    opening = {**response, **unknown_yet, "status": "in_progress", "output": []}
+    unknown_yet: Json = {
+        name: None for name in ("usage", "completed_at", "incomplete_details") if name in response
+    }
+    opening: Json = {**response, **unknown_yet, "status": "in_progress", "output": []}
     events: list[Json] = [
         {"type": "response.created", "response": opening},
         {"type": "response.in_progress", "response": opening},
@@ -110,7 +112,7 @@ def _part_events(stem: str, where: Json, part: Json) -> Iterator[Json]:
     else:
         member, text_stem = _PART_TEXTS[kind]
         lists: Json = {name: [] for name in ("annotations", "logprobs") if part.get(name)}
-        logprobs = {"logprobs": part.get("logprobs") or []} if kind == "output_text" else {}
+        logprobs: Json = {"logprobs": part.get("logprobs") or []} if kind == "output_text" else {}
         yield {"type": f"{stem}.added", **where, "part": {**part, **lists, member: ""}}
         yield {"type": f"{text_stem}.delta", **where, "delta": part[member], **logprobs}
         for position, annotation in enumerate(part.get("annotations") or ()):

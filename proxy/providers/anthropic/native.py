@@ -1,0 +1,108 @@
+"""Messages and token counting, relayed to a provider that speaks them."""
+
+from fastpath.sse import Watch
+from proxy.core.answer import Answer, Closing, Ending
+from proxy.core.request import Json, Request
+from proxy.core.target import Target
+from proxy.core.usage import Usage
+from proxy.dialects import exact_json
+from proxy.dialects.messages.streams import MESSAGE_STOP, update_usage
+from proxy.providers import failures
+from proxy.providers.anthropic import wire
+from proxy.providers.base import Outbound, StreamReader
+from proxy.providers.json_adapter import JsonAdapter
+from proxy.providers.passthrough import Edit
+from proxy.providers.quirks import quirks_for
+from proxy.providers.streams import NEVER_RELAYED, EventReader
+
+
+class NativeMessages(JsonAdapter):
+    relayed_errors = "anthropic"
+
+    def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
+        quirks, edit = quirks_for(target), Edit(request, target)
+        limit = quirks.max_output_tokens if output_limit is None else quirks.clamp(output_limit) or 0
+        edit.set("max_tokens", limit)
+        if limit < request.body["max_tokens"]:
+            thinking = wire.thinking_within(edit.get("thinking"), limit)
+            if thinking is None:
+                edit.drop(("thinking",))
+            else:
+                edit.set("thinking", thinking)
+        edit.drop(quirks.dropped)
+        if quirks.temperature_excludes_top_p and edit.get("temperature") is not None:
+            edit.drop(("top_p",))
+        document = edit.applied_to(exact_json.body_of(request))
+        headers = wire.headers_for(request, native=True)
+        return Outbound(_path("/messages", request), edit.body(), headers, edit.dropped, document)
+
+    def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
+        if type(reply["content"]) is not list:
+            raise failures.malformed(target)
+        usage, ending = wire.usage_of(reply.get("usage")), wire.ending_of(reply.get("stop_reason"))
+        return Answer(body, usage, ending, str(reply.get("model") or ""))
+
+    def stream_reader(self, request: Request, target: Target) -> StreamReader:
+        return _MessageRelay(target)
+
+
+class NativeCountTokens(JsonAdapter):
+    relayed_errors = "anthropic"
+
+    def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
+        path, headers = _path("/messages/count_tokens", request), wire.headers_for(request, native=True)
+        return Outbound(path, Edit(request, target).body(), headers)
+
+    def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
+        if type(reply["input_tokens"]) is not int:
+            raise failures.malformed(target)
+        return Answer(body, Usage(), Ending.STOP, "")
+
+
+class _MessageRelay(EventReader):
+    watch = Watch(("usage", "error"), (b"message_delta", b"message_stop", b"[DONE]", *NEVER_RELAYED))
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self._counts: Json = {}
+        self._stopped = False
+
+    def take(self, event: Json, raw: bytes) -> bytes:
+        kind = event["type"]
+        if kind == "message_stop":
+            self.conclude(terminated=True)
+            return b""
+        if kind == "message_start":
+            self.model = str(event["message"].get("model") or "")
+            self._count(event["message"].get("usage"))
+        elif kind == "message_delta":
+            self._count(event.get("usage"))
+            if reason := event["delta"].get("stop_reason"):
+                self._stopped, self.ending = True, wire.ending_of(reason)
+        elif not self.started and _is_output(kind, event):
+            self.started = self.relaying = True
+        return raw
+
+    def _count(self, latest: Json | None) -> None:
+        update_usage(self._counts, latest)
+        self.usage = wire.usage_of(self._counts)
+
+    def is_finished(self, terminated: bool) -> bool:
+        return self._stopped
+
+    def closing(self, usage: Usage) -> Closing:
+        return Closing(b"", MESSAGE_STOP)
+
+
+def _is_output(kind: str, event: Json) -> bool:
+    if kind == "content_block_start":
+        block = event["content_block"]
+        return block["type"] not in ("text", "thinking") or bool(block.get(block["type"]))
+    return kind == "content_block_delta" and any(
+        value for name, value in event["delta"].items() if name != "type"
+    )
+
+
+def _path(path: str, request: Request) -> str:
+    """The beta flag is the only part of a caller's query that goes upstream."""
+    return f"{path}?beta=true" if "beta=true" in request.query.lstrip("?").split("&") else path

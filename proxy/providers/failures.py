@@ -1,0 +1,208 @@
+"""What a provider's error really means. Statuses mislead: an empty account can be a 429, a bad key a 400.
+
+All three APIs nest an error under `error`, and their codes do not clash, so one reader serves them all.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from proxy.core.errors import Fault, ProviderError
+from proxy.core.request import Headers, Json
+from proxy.core.target import Target
+from proxy.core.usage import Usage
+from proxy.providers.retry_hints import retry_after
+
+_BAD_KEY = {
+    "invalid_api_key",
+    "authentication_error",
+    "API_KEY_INVALID",
+    "API_KEY_EXPIRED",
+    "UNAUTHENTICATED",
+}
+_NO_CREDIT = {
+    "insufficient_quota",
+    "credit_balance_exhausted",
+    "organization_spend_limit_exceeded",
+    "project_spend_limit_exceeded",
+    "organization_usage_limit_exceeded",
+    "billing_hard_limit_reached",
+    "enforced_spend_limit_reached",
+    "billing_error",
+    "blocked_api_access",
+    "FAILED_PRECONDITION",
+}
+_NO_MODEL = {"model_not_found", "model_decommissioned", "model_not_available"}
+_MODELS_OWN_FAULT = {"tool_use_failed", "json_validate_failed", "output_parse_failed"}
+
+_SAYS_NO_CREDIT = re.compile(r"credit balance is too low|(reached|exceeded) .{0,40}(usage|spend) limit", re.I)
+_SAYS_NO_MODEL = re.compile(r"model not exist|supported API model names|has been decommissioned", re.I)
+_SAYS_TOO_LONG = re.compile(
+    r"prompt is too long|context (length|window)|input token count|max_new_tokens|maximum number of tokens",
+    re.I,
+)
+_SAYS_NO_RESOURCE = re.compile(r"(file|item|previous response|conversation|container|vector store)\b", re.I)
+_QUOTES_A_KEY = re.compile(r"api[ _-]?key\b.{0,20}:|\b(sk-|gsk_|AIza)[\w*-]{4}", re.I)
+
+# An error inside a 200 has no status of its own.
+_IMPLIED_STATUS = {
+    "rate_limit_exceeded": 429,
+    "rate_limit_error": 429,
+    "slow_down": 429,
+    "insufficient_quota": 429,
+    "overloaded_error": 529,
+    "server_is_overloaded": 503,
+    "api_error": 500,
+    "server_error": 500,
+    "timeout_error": 504,
+    "invalid_api_key": 401,
+    "authentication_error": 401,
+    "billing_error": 402,
+    "permission_error": 403,
+    "model_not_found": 404,
+    "not_found_error": 404,
+    "request_too_large": 413,
+    "context_length_exceeded": 400,
+    "invalid_prompt": 400,
+    "invalid_request_error": 400,
+}
+_LONGEST_PLAIN_MESSAGE = 300
+
+
+@dataclass(slots=True)
+class _Report:
+    """An error body, whoever wrote it."""
+
+    message: str
+    code: str
+    type: str
+    param: str
+    status: int | None
+    details: list[Json]
+
+    @property
+    def labels(self) -> set[str]:
+        reasons = (_text(detail.get("reason") or detail.get("error_code")) for detail in self.details)
+        return {self.code, self.type, *reasons}
+
+
+def from_reply(status: int, headers: Headers, body: bytes, target: Target, relay: str = "") -> ProviderError:
+    """Read a reply that is not a 200. `relay` is the caller's error shape: `openai` or `anthropic`."""
+    try:
+        document = orjson.loads(body)
+    except orjson.JSONDecodeError:
+        text = body.decode(errors="replace").strip()
+        is_plain = len(text) <= _LONGEST_PLAIN_MESSAGE and text.isprintable() and "<" not in text
+        document = {"message": text if is_plain else ""}
+    report = _report(document)
+    if not report.message:
+        report.message = f"The provider {target.provider.name} answered with status {status}."
+    error = _classified(status if 400 <= status < 600 else 502, headers, report, target)
+    if error.message == report.message and error.status == status and _shape(document) == relay:
+        error.body = body.strip()
+    return error
+
+
+def from_document(document: Json, target: Target) -> ProviderError:
+    """Read an error that came inside a 200 or a stream."""
+    report = _report(document)
+    report.message = report.message or f"The provider {target.provider.name} reported an error."
+    status = report.status or _IMPLIED_STATUS.get(report.code) or _IMPLIED_STATUS.get(report.type, 502)
+    return _classified(status, {}, report, target)
+
+
+def malformed(target: Target) -> ProviderError:
+    message = f"The provider {target.provider.name} sent a reply that is not in its API's format."
+    return ProviderError(Fault.SERVER_ERROR, 502, "upstream_malformed", message)
+
+
+def unfinished(target: Target) -> ProviderError:
+    message = f"The stream from {target.provider.name} ended before the answer was finished."
+    return ProviderError(Fault.SERVER_ERROR, 502, "upstream_incomplete", message)
+
+
+def gave_up(target: Target, reason: str, usage: Usage | None) -> ProviderError:
+    """The model stopped for a reason that is a failure, and what it had generated is billed."""
+    message = f"The provider {target.provider.name} could not finish the answer: {reason}."
+    return ProviderError(Fault.SERVER_ERROR, 502, "upstream_generation_failed", message, usage=usage)
+
+
+def _text(value: Any) -> str:
+    return value if type(value) is str else ""
+
+
+def _report(document: Any) -> _Report:
+    if type(document) is list and document:
+        document = document[0]  # Gemini's streaming endpoint wraps an error in an array.
+    error = (document.get("error") or document) if type(document) is dict else document
+    if type(error) is not dict:
+        error = {"message": error}
+    details = error.get("details")
+    numbers = (error.get("status_code"), error.get("code"))
+    return _Report(
+        message=_text(error.get("message")) or _text(error.get("detail")),
+        code=_text(error.get("code")) or _text(error.get("status")),
+        type=_text(error.get("type")) if error.get("type") != "error" else "",
+        param=_text(error.get("param")),
+        status=next((number for number in numbers if type(number) is int and 400 <= number < 600), None),
+        details=[item for item in (details if type(details) is list else [details]) if type(item) is dict],
+    )
+
+
+def _shape(document: Any) -> str | None:
+    error = document.get("error") if type(document) is dict else None
+    if type(error) is not dict or not _text(error.get("message")):
+        return None
+    return "anthropic" if document.get("type") == "error" else "openai"
+
+
+def _classified(status: int, headers: Headers, report: _Report, target: Target) -> ProviderError:
+    bad_key = status == 401 or bool(report.labels & _BAD_KEY)
+    fault, key_at_fault = (Fault.REJECTED, True) if bad_key else _meaning(status, report)
+    message, code = report.message, report.code
+    if bad_key or (key_at_fault and _QUOTES_A_KEY.search(message)):
+        # The provider's own words would quote part of the key.
+        message = f"The provider {target.provider.name} rejected the API key that was sent to it."
+    if not code and fault is Fault.CALLER and _SAYS_TOO_LONG.search(message):
+        code = "context_length_exceeded"
+    return ProviderError(
+        fault,
+        status,
+        code or report.type or "upstream_error",
+        message,
+        param=report.param or None,
+        error_type=report.type or None,
+        retry_after=retry_after(headers, report.details, report.message, status == 429),
+        key_at_fault=key_at_fault,
+    )
+
+
+def _meaning(status: int, report: _Report) -> tuple[Fault, bool]:
+    """The fault, and whether another key might do better."""
+    labels, message = report.labels, report.message
+    if status == 402 or labels & _NO_CREDIT or (status == 400 and _SAYS_NO_CREDIT.search(message)):
+        return Fault.REJECTED, True
+    if status in (429, 498):
+        return (Fault.REJECTED, True) if _is_daily_quota(report) else (Fault.RATE_LIMITED, False)
+    if status == 408:
+        return Fault.TIMEOUT, False
+    if status >= 500 or status == 409 or labels & _MODELS_OWN_FAULT:
+        return Fault.SERVER_ERROR, False
+    if labels & _NO_MODEL or _SAYS_NO_MODEL.search(message):
+        return Fault.REJECTED, False
+    if status == 403:
+        return (Fault.CALLER, False) if _SAYS_TOO_LONG.search(message) else (Fault.REJECTED, True)
+    if status == 404:
+        callers_own = report.param not in ("", "model") or _SAYS_NO_RESOURCE.match(message)
+        return Fault.CALLER if callers_own else Fault.REJECTED, False
+    # Groq's 413 can mean more tokens than the account's limit allows in a minute.
+    if status in (405, 407, 410) or "rate_limit_exceeded" in labels:
+        return Fault.REJECTED, False
+    return Fault.CALLER, False
+
+
+def _is_daily_quota(report: _Report) -> bool:
+    """Gemini words every 429 alike; only the quota's id says whether waiting will help."""
+    return any("PerDay" in str(detail.get("violations")) for detail in report.details)

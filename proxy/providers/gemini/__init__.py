@@ -1,0 +1,6 @@
+"""Google's Gemini API.
+
+chat_request, chat   a chat completion translated there, and its answer back
+embeddings           the same for embeddings
+wire                 paths and usage
+"""

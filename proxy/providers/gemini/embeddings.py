@@ -1,0 +1,41 @@
+"""Embeddings served by Gemini."""
+
+import orjson
+
+from proxy.core.answer import Answer, Ending
+from proxy.core.request import Json, Request
+from proxy.core.target import Target
+from proxy.dialects import EMBEDDINGS
+from proxy.providers import failures
+from proxy.providers.base import Outbound
+from proxy.providers.gemini import wire
+from proxy.providers.json_adapter import JsonAdapter
+from proxy.providers.passthrough import cannot, is_default
+
+_OPTIONS = {"dimensions": "outputDimensionality", "task_type": "taskType", "title": "title"}
+_KNOWN = ("model", "input", "encoding_format", "user", *_OPTIONS)
+
+
+class GeminiEmbeddings(JsonAdapter):
+    def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
+        body, inputs = request.body, EMBEDDINGS.inputs(request)
+        for name, value in body.items():
+            if name not in _KNOWN and not is_default(name, value):
+                raise cannot(target, name[:100], "its API has no such parameter")
+        if any(type(text) is not str for text in inputs):
+            # Ids mean something only with the tokenizer that made them, and a guess would embed other text.
+            advice = "it reads text, not token ids (in LangChain, set check_embedding_ctx_length=False)"
+            raise cannot(target, "input", advice)
+        shared = {"model": wire.model_name(target)}
+        shared |= {theirs: body[ours] for ours, theirs in _OPTIONS.items() if body.get(ours)}
+        requests = [{**shared, "content": {"parts": [{"text": text}]}} for text in inputs]
+        return Outbound(wire.path_to(target, "batchEmbedContents"), orjson.dumps({"requests": requests}))
+
+    def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
+        values = [embedding["values"] for embedding in reply["embeddings"]]
+        if len(values) != len(EMBEDDINGS.inputs(request)) or not all(type(each) is list for each in values):
+            raise failures.malformed(target)
+        usage = wire.usage_of(reply.get("usageMetadata"))
+        tokens = usage.input if usage else request.input_tokens
+        whole = EMBEDDINGS.render(request, [orjson.dumps(each) for each in values], target.model, tokens)
+        return Answer(whole, usage, Ending.STOP, target.model)

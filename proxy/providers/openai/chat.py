@@ -1,0 +1,121 @@
+"""Chat completions between two OpenAI-shaped ends."""
+
+import orjson
+
+from fastpath.sse import Watch
+from proxy.core.answer import Answer, Closing
+from proxy.core.request import Json, Request
+from proxy.core.target import Target
+from proxy.core.usage import Usage
+from proxy.dialects.chat.replay import chunk_head, closing_chunks
+from proxy.dialects.events import data_event
+from proxy.dialects.reading import openai_tier
+from proxy.providers import failures
+from proxy.providers.base import Outbound, StreamReader
+from proxy.providers.json_adapter import JsonAdapter
+from proxy.providers.openai import wire
+from proxy.providers.openai.chat_request import fitted
+from proxy.providers.streams import NEVER_RELAYED, EventReader
+
+_OTHER_WORDS_FOR_STOP = ("eos", "eos_token")
+_FAILED = ("insufficient_system_resource", "error")
+_OUTPUT = ("content", "tool_calls", "reasoning_content", "reasoning", "refusal", "function_call", "audio")
+
+
+class OpenAIChat(JsonAdapter):
+    relayed_errors = "openai"
+
+    def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
+        edit = fitted(request, target, output_limit)
+        return Outbound("/chat/completions", edit.body(), wire.headers_for(request, target), edit.dropped)
+
+    def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
+        mended, usage = False, None
+        counts = reply.get("usage")
+        if not counts and (counts := (reply.get("x_groq") or {}).get("usage")):
+            reply["usage"], mended = counts, True
+        if counts:
+            mended |= wire.standardise_usage(counts)
+            usage = wire.chat_usage(counts, openai_tier(reply))
+        reasons = []
+        for choice in reply["choices"]:
+            reason = choice.get("finish_reason")
+            if reason in _FAILED:
+                raise failures.gave_up(target, reason, usage)
+            if type(choice["message"]) is not dict:
+                raise failures.malformed(target)
+            if reason in _OTHER_WORDS_FOR_STOP:
+                reason = choice["finish_reason"] = "stop"
+                mended = True
+            reasons.append(reason)
+        if not reasons:
+            raise failures.gave_up(target, "its reply has no choices", usage)
+        # DeepSeek sends blank lines ahead of the JSON while a request is queued.
+        body = orjson.dumps(reply) if mended else body.lstrip()
+        return Answer(body, usage, wire.ending_of(reasons), str(reply.get("model") or ""))
+
+    def stream_reader(self, request: Request, target: Target) -> StreamReader:
+        return _ChunkRelay(target, request.choices)
+
+
+class _ChunkRelay(EventReader):
+    watch = Watch(("finish_reason", "usage", "error"), (b"[DONE]", b"event:", *NEVER_RELAYED))
+
+    def __init__(self, target: Target, choices: int) -> None:
+        super().__init__(target)
+        self._choices = choices
+        self._reasons: dict[int, str | None] = {}
+        self._head: Json = {}
+        self._counts: Json | None = None
+        self._tier = ""
+
+    def take(self, event: Json, raw: bytes) -> bytes:
+        choices = event.get("choices")
+        if choices and not self._head:
+            self._head = chunk_head(event)
+            self.model = str(event.get("model") or "")
+        if event.get("service_tier"):
+            self._tier = openai_tier(event)
+        mended = self._take_usage(event)
+        if groq_error := (event.get("x_groq") or {}).get("error"):
+            raise failures.from_document({"error": groq_error}, self.target)
+        if not choices:
+            return b"" if mended or choices is None else raw
+        for choice in choices:
+            mended |= self._take_choice(choice)
+        return data_event(event) if mended else raw
+
+    def _take_usage(self, event: Json) -> bool:
+        """Move any usage out of the chunk: it goes last, and only to a caller who asked."""
+        groq_counts = (event.get("x_groq") or {}).pop("usage", None)
+        counts = event.get("usage") or groq_counts
+        if not counts:
+            return False
+        event.pop("usage", None)
+        wire.standardise_usage(counts)
+        if usage := wire.chat_usage(counts, self._tier):
+            self.usage, self._counts = usage, counts
+        return True
+
+    def _take_choice(self, choice: Json) -> bool:
+        if not self.started and any(map((choice.get("delta") or {}).get, _OUTPUT)):
+            self.started = True
+            # With several choices, each must be seen to begin, so every chunk is read.
+            self.relaying = self._choices == 1
+        index, reason = choice.get("index") or 0, choice.get("finish_reason")
+        if not reason:
+            self._reasons.setdefault(index, None)
+            return False
+        if reason in _FAILED:
+            raise failures.gave_up(self.target, reason, self.usage)
+        mended = reason in _OTHER_WORDS_FOR_STOP
+        self._reasons[index] = choice["finish_reason"] = "stop" if mended else reason
+        self.ending = wire.ending_of(self._reasons.values())
+        return mended
+
+    def is_finished(self, terminated: bool) -> bool:
+        expected = 1 if terminated else self._choices  # A server may ignore `n`, but then it must say [DONE].
+        return len(self._reasons) >= expected and all(self._reasons.values())
+
+    def closing(self, usage: Usage) -> Closing:
+        return closing_chunks(self._head, self._counts or wire.usage_json(usage))

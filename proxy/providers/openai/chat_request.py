@@ -1,0 +1,106 @@
+"""Fits a chat request to an OpenAI-shaped model, changing as little as it can."""
+
+from proxy.core.request import Json, Request
+from proxy.core.target import Target
+from proxy.dialects import CHAT
+from proxy.providers.openai.history import mended_messages
+from proxy.providers.passthrough import Edit, cannot, is_default
+from proxy.providers.quirks import Quirks, quirks_for
+
+_LIMIT_NAMES = ("max_completion_tokens", "max_tokens")
+
+
+def fitted(request: Request, target: Target, output_limit: int | None) -> Edit:
+    quirks, body = quirks_for(target), request.body
+    edit = Edit(request, target)
+    _fit_limit(edit, body, quirks, output_limit)
+    if request.stream:
+        if not request.wants_usage:
+            edit.set("stream_options", {**(body.get("stream_options") or {}), "include_usage": True})
+    elif "stream_options" in body:
+        edit.remove("stream_options")
+    _check_features(edit, request, target, quirks)
+    reasoning = _fit_reasoning(edit, body, target, quirks)
+    edit.drop(quirks.dropped)
+    if reasoning:
+        edit.drop(quirks.dropped_while_reasoning)
+    needs_reasoning = reasoning and quirks.wants_reasoning_back and bool(body.get("tools"))
+    if messages := mended_messages(request, quirks, needs_reasoning):
+        edit.changes["messages"] = messages
+    return edit
+
+
+def _fit_limit(edit: Edit, body: Json, quirks: Quirks, limit: int | None) -> None:
+    chosen = quirks.limit_names[0]
+    for name in quirks.limit_names:
+        if body.get(name) is not None:
+            chosen = name
+            break
+    for name in _LIMIT_NAMES:
+        if name == chosen:
+            edit.set(name, quirks.clamp(limit))
+        elif name in body and (body[name] is not None or name not in quirks.limit_names):
+            edit.remove(name)
+
+
+def _check_features(edit: Edit, request: Request, target: Target, quirks: Quirks) -> None:
+    body = request.body
+    for name in quirks.unsupported:
+        if name in body:
+            if not is_default(name, body[name]):
+                raise cannot(target, name)
+            edit.remove(name)
+    if quirks.counted_logprobs and type(body.get("logprobs")) is bool:
+        if body["logprobs"]:
+            raise cannot(target, "logprobs", "it takes a count, and answers in a format of its own")
+        edit.remove("logprobs")
+    stop = body.get("stop")
+    if type(stop) is list and quirks.max_stops and len(stop) > quirks.max_stops:
+        raise cannot(target, "stop", f"it takes {quirks.max_stops} sequences at most")
+    if not quirks.images and CHAT.has_images(request):
+        raise cannot(target, "messages", "it does not read images (`image_url`)")
+    response_format = body.get("response_format")
+    if response_format and response_format.get("type") == "json_schema":
+        if not quirks.json_schema:
+            raise cannot(target, "response_format", "it has `json_object` but not `json_schema`")
+        for name in quirks.json_schema_excludes:
+            if body.get(name):
+                raise cannot(target, "response_format", f"it does not take `json_schema` with `{name}`")
+
+
+def _fit_reasoning(edit: Edit, body: Json, target: Target, quirks: Quirks) -> bool:
+    """Settle the reasoning members, and say whether the model will reason."""
+    if quirks.efforts == ():
+        edit.drop(("reasoning_effort",))
+        return False
+    asked = body.get("reasoning_effort")
+    effort = quirks.nearest_effort(asked) if asked else None
+    reasoning = effort != "none" if effort else quirks.reasons_by_default
+    own_switch = body.get("thinking") if quirks.thinking == "switch" else None
+    if type(own_switch) is dict:
+        reasoning = own_switch.get("type") != "disabled"
+    if reasoning and (conflict := _conflict_with_reasoning(body, quirks)):
+        if quirks.nearest_effort("none") != "none":
+            raise cannot(
+                target, conflict, "on chat completions that needs reasoning off, and it always reasons"
+            )
+        if asked or own_switch:
+            raise cannot(target, conflict, "it needs `reasoning_effort` to be `none`")
+        effort, reasoning = "none", False
+    if effort and quirks.thinking == "switch":
+        if not own_switch and reasoning != quirks.reasons_by_default:
+            edit.set("thinking", {"type": "enabled" if reasoning else "disabled"})
+        if effort == "none":
+            effort = None
+    edit.set("reasoning_effort", effort)
+    return reasoning
+
+
+def _conflict_with_reasoning(body: Json, quirks: Quirks) -> str:
+    """The member, if any, that this model takes only with reasoning off."""
+    if not body.get("tools"):
+        return ""
+    if quirks.tools_exclude_reasoning and any(tool.get("type") == "function" for tool in body["tools"]):
+        return "tools"
+    forced = body.get("tool_choice") not in (None, "auto", "none")
+    return "tool_choice" if forced and quirks.forced_tools_exclude_reasoning else ""

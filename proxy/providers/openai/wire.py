@@ -1,0 +1,89 @@
+"""The headers, usage and endings of OpenAI's APIs, as each vendor writes them."""
+
+from collections.abc import Iterable
+
+from proxy.core.answer import Ending
+from proxy.core.request import Json, Request
+from proxy.core.target import Target
+from proxy.core.usage import Usage
+from proxy.providers.counts import count
+from proxy.providers.passthrough import forwarded
+
+_HEADERS = (b"openai-beta",)
+_HEADERS_WITH_CALLERS_KEY = (*_HEADERS, b"openai-organization", b"openai-project")
+_ENDINGS = {
+    "stop": Ending.STOP,
+    "tool_calls": Ending.TOOL_CALLS,
+    "function_call": Ending.TOOL_CALLS,
+    "length": Ending.LENGTH,
+    "content_filter": Ending.FILTERED,
+}
+_RANKS = {ending: rank for rank, ending in enumerate(Ending)}
+
+
+def headers_for(request: Request, target: Target) -> tuple[tuple[str, str], ...]:
+    return forwarded(request, _HEADERS_WITH_CALLERS_KEY if target.provider.forward_client_key else _HEADERS)
+
+
+def ending_of(finish_reasons: Iterable[str | None]) -> Ending:
+    """One ending for all the choices. A reason that we do not know is not trusted to be a whole answer."""
+    worst = None
+    for reason in finish_reasons:
+        ending = _ENDINGS.get(reason or "", Ending.UNFINISHED)
+        if worst is None or _RANKS[ending] > _RANKS[worst]:
+            worst = ending
+    return worst or Ending.UNFINISHED
+
+
+def standardise_usage(usage: Json) -> bool:
+    """Copy a cache count from a vendor's own place to OpenAI's. Says whether that changed anything."""
+    cached = count(usage, "prompt_cache_hit_tokens") or count(usage, "cached_tokens")
+    if not cached or count(usage.get("prompt_tokens_details"), "cached_tokens"):
+        return False
+    usage["prompt_tokens_details"] = {**(usage.get("prompt_tokens_details") or {}), "cached_tokens": cached}
+    return True
+
+
+def chat_usage(usage: Json, tier: str) -> Usage | None:
+    details = usage.get("prompt_tokens_details"), usage.get("completion_tokens_details")
+    return _usage(usage, "prompt_tokens", "completion_tokens", *details, tier)
+
+
+def responses_usage(usage: Json, tier: str) -> Usage | None:
+    details = usage.get("input_tokens_details"), usage.get("output_tokens_details")
+    return _usage(usage, "input_tokens", "output_tokens", *details, tier)
+
+
+def _usage(
+    usage: Json, input_name: str, output_name: str, inputs: Json | None, outputs: Json | None, tier: str
+) -> Usage | None:
+    prompt, output = count(usage, input_name), count(usage, output_name)
+    if not prompt and not output:
+        return None  # A server that does not count fills in zeros.
+    result = Usage(prompt, output, tier=tier)
+    if inputs:
+        result.cache_read = min(count(inputs, "cached_tokens"), prompt)
+        result.cache_write = min(count(inputs, "cache_write_tokens"), prompt - result.cache_read)
+        result.fresh_input = prompt - result.cache_read - result.cache_write
+        result.audio_input = min(count(inputs, "audio_tokens"), result.fresh_input)
+    if outputs:
+        result.reasoning = count(outputs, "reasoning_tokens")
+        result.audio_output = count(outputs, "audio_tokens")
+        # Some servers, xAI's for one, count reasoning beside the output. Their total gives it away.
+        if result.reasoning and count(usage, "total_tokens") == prompt + output + result.reasoning:
+            result.output += result.reasoning
+    return result
+
+
+def usage_json(usage: Usage) -> Json:
+    """As a chat completion reports it."""
+    inputs = {"cached_tokens": usage.cache_read}
+    if written := usage.cache_write + usage.cache_write_long:
+        inputs["cache_write_tokens"] = written
+    return {
+        "prompt_tokens": usage.input,
+        "completion_tokens": usage.output,
+        "total_tokens": usage.input + usage.output,
+        "prompt_tokens_details": inputs,
+        "completion_tokens_details": {"reasoning_tokens": usage.reasoning},
+    }
