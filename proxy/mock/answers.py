@@ -11,13 +11,14 @@ from proxy.mock.schemas import instance_of
 DEMO_MODELS = ("demo", "demo-backup")
 
 _VOCABULARY = """
-    acorn amber anchor apple arch ash autumn badge barley basket bay beacon bell birch boat bread breeze brick
-    bridge brook candle canyon cedar chalk cliff clock cloud clover coast coin comet copper coral crane creek
-    dawn delta dew dune eagle earth elm ember fern field finch flame flint fog forest fox frost garden gate
-    glade grain grove harbor hawk hazel heron hill honey island ivy jade kettle lake lamp lark leaf lemon linen
-    maple marsh meadow mill mint moon moss oak ocean olive otter owl path pearl pebble pine plum pond quartz
-    rain raven reed ridge river robin rope sail salt sand shell shore silver slate snow spring star stone storm
-    sun swan thorn tide timber tower trail valley vine wave wheat willow wind winter wool wren yarn zinc
+    acorn amber anchor apple arch ash autumn badge barley basket bay beacon bell birch boat bread breeze
+    brick bridge brook candle canyon cedar chalk cliff clock cloud clover coast coin comet copper coral
+    crane creek dawn delta dew dune eagle earth elm ember fern field finch flame flint fog forest fox frost
+    garden gate glade grain grove harbor hawk hazel heron hill honey island ivy jade kettle lake lamp lark
+    leaf lemon linen maple marsh meadow mill mint moon moss oak ocean olive otter owl path pearl pebble pine
+    plum pond quartz rain raven reed ridge river robin rope sail salt sand shell shore silver slate snow
+    spring star stone storm sun swan thorn tide timber tower trail valley vine wave wheat willow wind winter
+    wool wren yarn zinc
 """
 _WORD_OF_BYTE = (_VOCABULARY.split() * 3)[:256]
 _PIECE = re.compile(r"\s*\S+|\s+")

@@ -127,7 +127,7 @@ class Delivery:
             delay = self._state.settings.delay
         if delay:
             yield delay
-        if behaviour.reset:
+        if behaviour.reset and behaviour.cut_after is None:
             self._settle("reset")
         elif behaviour.stall == "before_headers":
             yield _FOREVER

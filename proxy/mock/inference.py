@@ -52,7 +52,7 @@ def infer(request: Request, body: Json, behaviour: Behaviour, state: State) -> R
         if request.route == "count_tokens":
             return json_reply(_count_tokens(request, body))
         return _generate(request, body, behaviour, state)
-    except (TypeError, KeyError, AttributeError, IndexError, ValueError) as error:
+    except (TypeError, LookupError, AttributeError, ValueError, ArithmeticError, RecursionError) as error:
         # Readers take the documented shape for granted, which keeps them short and fast.
         cause = f"the member {error} is missing" if isinstance(error, KeyError) else str(error)
         raise Refusal(f"The request has the wrong shape: {cause}") from None

@@ -90,10 +90,10 @@ def _resolve(root: Json, reference: str) -> Any:
 def _number(schema: Json, preferred: int) -> float:
     low = max(schema.get("minimum", -math.inf), schema.get("exclusiveMinimum", -math.inf))
     high = min(schema.get("maximum", math.inf), schema.get("exclusiveMaximum", math.inf))
-    step = schema.get("multipleOf", 1)
+    step: float = schema.get("multipleOf", 1)
     nearest = math.floor(min(max(preferred, low), high) / step)
     for value in (nearest * step, (nearest + 1) * step, (nearest - 1) * step):
         on_an_open_end = value in (schema.get("exclusiveMinimum"), schema.get("exclusiveMaximum"))
         if low <= value <= high and not on_an_open_end:
-            return value  # type: ignore[no-any-return]
+            return value
     return float(low + high) / 2

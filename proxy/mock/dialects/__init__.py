@@ -1,1 +1,1 @@
-"""The vendors' APIs. A `…_request` module reads a `Call` or refuses; a `…_reply` module renders an `Answer`."""
+"""The vendors' APIs. `…_request` reads a `Call` or refuses; `…_reply` renders an `Answer`."""

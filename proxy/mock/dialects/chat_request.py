@@ -104,7 +104,9 @@ def _read_tools(call: Call, body: Json) -> None:
             raise Refusal(f"A tool's name must match {TOOL_NAME.pattern}.", "tools")
         call.add_tool(function["name"], function.get("description"), function.get("parameters"))
     choice = body.get("tool_choice") or "auto"
-    if choice in ("auto", "required", "none"):
+    if isinstance(choice, str):
+        if choice not in ("auto", "required", "none"):
+            raise Refusal(f"Unknown 'tool_choice' {choice!r}.", "tool_choice")
         call.tool_choice = choice
     elif choice["type"] == "allowed_tools":
         call.force_tools([tool["function"]["name"] for tool in choice["allowed_tools"]["tools"]])

@@ -36,7 +36,10 @@ def _parts(call: Call, choice: Choice) -> list[Json]:
 
 
 def _candidate(index: int, parts: list[Json], finish: str | None = None) -> Json:
-    candidate = {"content": {"parts": parts, "role": "model"} if parts else {"role": "model"}, "index": index}
+    candidate: Json = {
+        "content": {"parts": parts, "role": "model"} if parts else {"role": "model"},
+        "index": index,
+    }
     if finish:
         candidate["finishReason"] = _FINISH_REASONS.get(finish, finish)
     return candidate

@@ -66,7 +66,7 @@ def _delta(index: int, kind: str, member: str, text: str) -> bytes:
 
 def stream(call: Call, answer: Answer) -> Stream:
     message = whole(call, answer)
-    start = message | {"content": [], "stop_reason": None, "stop_sequence": None}
+    start: Json = message | {"content": [], "stop_reason": None, "stop_sequence": None}
     final: Json = {}
     if answer.shows_usage:
         start["usage"] = _usage(answer.usage._replace(output=min(1, answer.usage.output), reasoning=0))

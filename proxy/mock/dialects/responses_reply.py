@@ -87,7 +87,12 @@ def stream(call: Call, answer: Answer) -> Stream:
         return b"event: response.%b\ndata: %b\n\n" % (name.encode(), orjson.dumps(data))
 
     response = whole(call, answer)
-    begun = response | {"status": "in_progress", "incomplete_details": None, "output": [], "usage": None}
+    begun: Json = response | {
+        "status": "in_progress",
+        "incomplete_details": None,
+        "output": [],
+        "usage": None,
+    }
     events = Stream(event("created", response=begun) + event("in_progress", response=begun))
     for index, item in enumerate(response["output"]):
         place = {"item_id": item["id"], "output_index": index}
