@@ -226,7 +226,7 @@ class Batches:
             if request.route == "files":
                 return self._files.handle(request, steps)
             return self._handle(request, steps, origin)
-        except (TypeError, KeyError, ValueError) as error:
+        except (TypeError, KeyError, AttributeError, ValueError) as error:
             raise Refusal(f"The request has the wrong shape: {error!r}") from None
 
     def _handle(self, request: Request, steps: tuple[str, ...], origin: str) -> Reply:

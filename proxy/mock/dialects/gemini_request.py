@@ -92,7 +92,7 @@ def _read_config(call: Call, config: Json) -> None:
 
 def _openapi(schema: Json | None) -> Json | None:
     if schema:
-        refuse_unknown(schema, _OPENAPI_KEYWORDS, "schema.")
+        _members(schema, _OPENAPI_KEYWORDS, "schema.")
         if isinstance(schema.get("type"), list):
             raise Refusal("schema.type: cannot be a list")
         for inner in (*schema.get("properties", {}).values(), *schema.get("anyOf", ()), schema.get("items")):

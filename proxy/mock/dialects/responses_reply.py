@@ -82,7 +82,7 @@ def whole(call: Call, answer: Answer) -> Json:
 def stream(call: Call, answer: Answer) -> Stream:
     numbers = count()
 
-    def event(name: str, **members: object) -> bytes:
+    def event(name: str, /, **members: object) -> bytes:
         data = {"type": f"response.{name}", "sequence_number": next(numbers), **members}
         return b"event: response.%b\ndata: %b\n\n" % (name.encode(), orjson.dumps(data))
 
