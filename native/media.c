@@ -3,16 +3,17 @@
 #define MAX_URL_HEADER 256
 #define MIN_PAYLOAD 80 /* Longer than a hash or an identifier, shorter than a one-pixel PNG. */
 
-/* Either alphabet, wrapped or not. Free of branches, so that the compiler vectorises it. */
-static bool is_base64(const uint8_t *data, size_t size) {
-    uint8_t valid = 1;
-    for (size_t i = 0; i < size; i++) {
-        uint8_t byte = data[i];
-        uint8_t letter = (uint8_t)((byte | 0x20) - 'a') < 26, slash_or_digit = (uint8_t)(byte - '/') < 11;
-        uint8_t sign = (uint8_t)((byte - '+') & ~2) == 0; /* "+" or "-" */
-        valid &= letter | slash_or_digit | sign | (byte == '_') | (byte == '=') | (byte == '\n') | (byte == '\r');
-    }
-    return valid;
+/* Either alphabet, wrapped or not. */
+static const uint8_t IN_BASE64[256] = {
+    ['A' ... 'Z'] = 1, ['a' ... 'z'] = 1, ['0' ... '9'] = 1,
+    ['+'] = 1, ['/'] = 1, ['-'] = 1, ['_'] = 1, ['='] = 1, ['\r'] = 1, ['\n'] = 1,
+};
+
+static bool is_base64(const uint8_t *at, size_t size) {
+    for (; size >= 4; at += 4, size -= 4)
+        if (!(IN_BASE64[at[0]] & IN_BASE64[at[1]] & IN_BASE64[at[2]] & IN_BASE64[at[3]])) return false;
+    while (size > 0 && IN_BASE64[*at]) at++, size--;
+    return size == 0;
 }
 
 bool media_is_data_url(Span text) {

@@ -1,7 +1,10 @@
 /* Estimates o200k_base token counts from pairs of neighbouring bytes.
  *
  * Each pair weighs about the chance, in hundredths, that a token starts between its two bytes. The sum over
- * a text is then its expected number of tokens, at one table look-up a byte. */
+ * a text is then its expected number of tokens, at one table look-up a byte.
+ *
+ * Bytes say little about CJK, where a common word is one token and a rare character is two or three. There a
+ * character is weighed by whether it is a token itself, and whether any token joins it to the one before. */
 #ifndef FARTHING_TOKEN_ESTIMATE_H
 #define FARTHING_TOKEN_ESTIMATE_H
 

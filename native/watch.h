@@ -11,7 +11,7 @@ typedef struct {
     bool in_name[256];
 } Watchlist;
 
-/* The spans must outlive the list, and none may be empty. Names are ASCII that JSON has no short escape for. */
+/* The spans must outlive the list, and none may be empty. Names are ASCII that needs no escape. */
 void watch_init(Watchlist *list, const Span *names, size_t name_count, const Span *literals, size_t literal_count);
 
 bool watch_sees(const Watchlist *list, const uint8_t *at, const uint8_t *end);
