@@ -28,5 +28,9 @@ def _is_plain(message: Json) -> bool:
         return False
     content = message.get("content")
     if type(content) is list:
-        return all(part.get("type") in _TEXT_PARTS and type(part.get("text")) is str for part in content)
+        return all(map(_is_text, content))
     return type(content) is str
+
+
+def _is_text(part: Any) -> bool:
+    return type(part) is dict and part.get("type") in _TEXT_PARTS and type(part.get("text")) is str

@@ -1,8 +1,7 @@
 """What all the adapters do alike with a reply."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import orjson
 
@@ -10,6 +9,7 @@ from proxy.core.answer import Answer
 from proxy.core.errors import ProviderError
 from proxy.core.request import Headers, Json, Request
 from proxy.core.target import Target
+from proxy.dialects import exact_json
 from proxy.dialects.events import WRONG_SHAPE
 from proxy.providers import failures
 from proxy.providers.base import Adapter
@@ -18,7 +18,8 @@ from proxy.providers.base import Adapter
 class JsonAdapter(Adapter):
     relayed_errors: ClassVar[str] = ""
     """The error shape, `openai` or `anthropic`, that this adapter's callers can read as it is."""
-    parse: ClassVar[Callable[[bytes], Any]] = staticmethod(orjson.loads)
+    translates: ClassVar[bool] = False
+    """Values will be written out again, so huge integers must be kept exact."""
 
     @abstractmethod
     def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
@@ -26,7 +27,7 @@ class JsonAdapter(Adapter):
 
     def read_answer(self, body: bytes, request: Request, target: Target) -> Answer:
         try:
-            reply = type(self).parse(body)
+            reply = exact_json.loads(body) if self.translates else orjson.loads(body)
             if reply.get("error"):
                 raise self.failure(reply, request, target)
             return self.answer(reply, body, request, target)

@@ -1,8 +1,7 @@
 """The part of reading a provider's stream that is the same for every provider."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import orjson
 
@@ -10,6 +9,7 @@ from fastpath.sse import Framer, FramingError, Watch, split_events
 from proxy.core.errors import ProviderError
 from proxy.core.request import Json
 from proxy.core.target import Target
+from proxy.dialects import exact_json
 from proxy.dialects.events import WRONG_SHAPE
 from proxy.providers import failures
 from proxy.providers.base import StreamReader
@@ -26,7 +26,8 @@ class EventReader(StreamReader):
     watch: ClassVar[Watch | None] = None
     """What a relay must look at. Once `relaying`, all other events are forwarded unparsed."""
     relaying = False
-    parse: ClassVar[Callable[[bytes], Any]] = staticmethod(orjson.loads)
+    translates: ClassVar[bool] = False
+    """Values will be written out again, so huge integers must be kept exact."""
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -88,7 +89,7 @@ class EventReader(StreamReader):
         if data.startswith(b"[DONE]"):
             self.conclude(terminated=True)
             return b""
-        event = type(self).parse(data)
+        event = exact_json.loads(data) if self.translates else orjson.loads(data)
         if name == b"error" or event.get("error") or event.get("type") == "error":
             raise failures.from_document(event, self.target)
         if _OUR_COMMENT in raw:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import orjson
-
 from proxy.core.answer import Answer, Ending
 from proxy.core.request import Json, Request
 from proxy.core.target import Target
@@ -15,6 +13,7 @@ from proxy.providers.anthropic.chat_request import THINKING_BLOCKS, translated
 from proxy.providers.base import Outbound, StreamReader
 from proxy.providers.json_adapter import JsonAdapter
 from proxy.providers.translation.completion import Choice, ChunkWriter, arguments_text, completion, tool_call
+from proxy.providers.translation.conversation import serialised
 
 _FINISH_REASONS = {
     Ending.TOOL_CALLS: "tool_calls",
@@ -24,12 +23,12 @@ _FINISH_REASONS = {
 
 
 class AnthropicChat(JsonAdapter):
-    parse = staticmethod(exact_json.loads)
+    translates = True
 
     def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
         document, dropped = translated(exact_json.body_of(request), target, output_limit)
         headers = wire.headers_for(request, native=False)
-        return Outbound("/messages", orjson.dumps(document), headers, dropped, document)
+        return Outbound("/messages", serialised(document), headers, dropped, document)
 
     def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
         ending = wire.ending_of(reply.get("stop_reason"))

@@ -2,8 +2,6 @@
 
 from secrets import token_hex
 
-import orjson
-
 from proxy.core.answer import Answer
 from proxy.core.request import Json, Request
 from proxy.core.target import Target
@@ -16,6 +14,7 @@ from proxy.providers.gemini.chat_request import translated
 from proxy.providers.json_adapter import JsonAdapter
 from proxy.providers.openai.wire import ending_of
 from proxy.providers.translation.completion import Choice, ChunkWriter, arguments_text, completion, tool_call
+from proxy.providers.translation.conversation import serialised
 
 _FILTERED = (
     *("SAFETY", "RECITATION", "BLOCKLIST", "PROHIBITED_CONTENT", "SPII", "LANGUAGE"),
@@ -24,12 +23,12 @@ _FILTERED = (
 
 
 class GeminiChat(JsonAdapter):
-    parse = staticmethod(exact_json.loads)
+    translates = True
 
     def prepare(self, request: Request, target: Target, output_limit: int | None) -> Outbound:
         document, dropped = translated(exact_json.body_of(request), target, output_limit)
         method = "streamGenerateContent?alt=sse" if request.stream else "generateContent"
-        return Outbound(wire.path_to(target, method), orjson.dumps(document), dropped=dropped)
+        return Outbound(wire.path_to(target, method), serialised(document), dropped=dropped)
 
     def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
         usage, model = wire.usage_of(reply.get("usageMetadata")), str(reply.get("modelVersion") or "")

@@ -8,7 +8,7 @@ from proxy.core.target import Target
 from proxy.dialects import EMBEDDINGS
 from proxy.providers import failures
 from proxy.providers.base import Outbound
-from proxy.providers.gemini import wire
+from proxy.providers.gemini import token_ids, wire
 from proxy.providers.json_adapter import JsonAdapter
 from proxy.providers.passthrough import cannot, is_default
 
@@ -22,13 +22,10 @@ class GeminiEmbeddings(JsonAdapter):
         for name, value in body.items():
             if name not in _KNOWN and not is_default(name, value):
                 raise cannot(target, name[:100], "its API has no such parameter")
-        if any(type(text) is not str for text in inputs):
-            # Ids mean something only with the tokenizer that made them, and a guess would embed other text.
-            advice = "it reads text, not token ids (in LangChain, set check_embedding_ctx_length=False)"
-            raise cannot(target, "input", advice)
+        texts = [given if isinstance(given, str) else token_ids.decoded(given) for given in inputs]
         shared = {"model": wire.model_name(target)}
         shared |= {theirs: body[ours] for ours, theirs in _OPTIONS.items() if body.get(ours)}
-        requests = [{**shared, "content": {"parts": [{"text": text}]}} for text in inputs]
+        requests = [{**shared, "content": {"parts": [{"text": text}]}} for text in texts]
         return Outbound(wire.path_to(target, "batchEmbedContents"), orjson.dumps({"requests": requests}))
 
     def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:

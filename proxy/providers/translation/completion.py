@@ -11,7 +11,6 @@ from proxy.core.answer import Closing
 from proxy.core.request import Json
 from proxy.core.target import Target
 from proxy.core.usage import Usage
-from proxy.dialects import exact_json
 from proxy.dialects.chat.replay import closing_chunks
 from proxy.dialects.events import data_event
 from proxy.providers.openai.wire import usage_json
@@ -58,7 +57,7 @@ def completion(reply_id: str | None, model: str, choices: list[Choice], usage: U
 class ChunkWriter(EventReader):
     """A stream reader whose caller is sent chat completion chunks."""
 
-    parse = staticmethod(exact_json.loads)
+    translates = True
 
     def __init__(self, target: Target) -> None:
         super().__init__(target)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 from urllib.parse import unquote_to_bytes
 
+import orjson
+
 from proxy.core.request import Json
 from proxy.core.target import Target
 from proxy.dialects import exact_json
@@ -132,6 +134,14 @@ def read_tools(body: Json, target: Target) -> Toolbox:
     return toolbox
 
 
+def serialised(document: Json) -> bytes:
+    try:
+        return orjson.dumps(document)
+    except orjson.JSONEncodeError:
+        # A call's arguments arrive as a string, so the request's own limit on nesting did not see them.
+        raise invalid("messages", "holds tool call arguments that are nested too deeply") from None
+
+
 def _ends_with_assistant(messages: list[Message]) -> bool:
     return bool(messages) and messages[-1].role == "assistant"
 
@@ -170,8 +180,8 @@ def _call(source: Any, param: str, target: Target) -> Call:
 
 
 def _parts(message: Json, param: str, target: Target) -> list[Part]:
-    content = message.get("content") or member(message, "refusal", str, param, required=False) or ""
-    if type(content) is str:
+    content: Any = message.get("content") or member(message, "refusal", str, param, required=False) or ""
+    if isinstance(content, str):
         parts = [Part("text", f"{param}.content", content)]
     else:
         parts = [_part(part, f"{param}.content[{at}]", target) for at, part in enumerate(content)]
