@@ -8,7 +8,8 @@ responses    OpenAI's Responses
 model_list   the model list, in both companies' shapes
 
 Shared by those: `reading` (parsing and type checks), `media` (token allowances), `error_shapes`,
-`events` (writing and parsing server-sent events) and `exact_json` (integers of any size).
+`events` (writing and parsing server-sent events), `exact_json` (integers of any size), `questions` (the
+last one in a conversation) and `reply_text`.
 """
 
 from proxy.dialects.base import Assembler, Dialect

@@ -79,7 +79,7 @@ _CLAUDE_5 = r"claude-[a-z]+-[5-9]"
 _TABLE: tuple[tuple[str, str, dict[str, Any]], ...] = (
     # OpenAI
     ("openai", "", {"limit_names": ("max_completion_tokens", "max_tokens"), "max_stops": 4}),
-    ("openai", "", {"max_call_id": 40, "base64_embeddings": True, "dropped": ("top_k",)}),
+    ("openai", "", {"max_call_id": 40, "base64_embeddings": True, "dropped": ("cache_control",)}),
     ("openai", r"gpt-[34]|chatgpt-4", {"efforts": ()}),
     ("openai", r"gpt-3\.5|gpt-4-turbo", _ceiling(4096)),
     ("openai", r"gpt-4o(-mini)?($|-20)", _ceiling(16_384)),
@@ -106,7 +106,7 @@ _TABLE: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("deepseek", r"deepseek-(chat|reasoner|v4-pro)", {"images": False}),
     # Groq
     ("groq", "", {"limit_names": ("max_completion_tokens", "max_tokens"), "max_stops": 4}),
-    ("groq", "", {"dropped": (*_PENALTIES, "top_k", "metadata", "store", *_OPENAI_HINTS)}),
+    ("groq", "", {"dropped": (*_PENALTIES, "metadata", "store", "cache_control", *_OPENAI_HINTS)}),
     ("groq", "", {"unsupported": ("n", "logprobs", "top_logprobs", "logit_bias")}),
     ("groq", "", {"json_schema_excludes": ("tools", "stream")}),
     ("groq", "", {"foreign_message_members": ("reasoning_content", "annotations", "cache_control")}),

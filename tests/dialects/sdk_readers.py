@@ -24,7 +24,7 @@ def payloads(events):
 def chat(events):
     state = ChatCompletionStreamState()
     for chunk in _client(openai.OpenAI, events).chat.completions.create(model="m", messages=ASK, stream=True):
-        ChatCompletionChunk.model_validate(chunk.to_dict())
+        ChatCompletionChunk.model_validate(chunk.to_dict() | {"service_tier": None})  # Groq has its own.
         state.handle_chunk(chunk)
     return state.current_completion_snapshot
 

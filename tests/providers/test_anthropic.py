@@ -122,6 +122,7 @@ def test_a_schema_is_closed_and_its_loose_bounds_become_hints():
     ("model", "members", "param"),
     [
         (HAIKU, {"n": 2}, "n"),
+        (HAIKU, {"stop": "\n"}, "stop"),
         (HAIKU, {"logprobs": True}, "logprobs"),
         (HAIKU, {"novel": "x"}, "novel"),
         (HAIKU, {"web_search_options": {}}, "web_search_options"),

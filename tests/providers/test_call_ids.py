@@ -47,3 +47,10 @@ def test_ids_that_a_vendor_would_refuse_are_replaced_alike_in_call_and_result():
     ]
     assert asked["content"][0]["id"] == result["content"][0]["tool_use_id"]
     assert re.fullmatch(r"\w+", asked["content"][0]["id"])
+
+
+def test_an_id_that_repeats_in_a_later_turn_is_made_unique_for_anthropic():
+    turns = Exchange("claude-haiku-4-5", messages=tool_loop(call("call_0")) * 2).sent()["messages"]
+    first, second = (turn["content"][0]["id"] for turn in turns[1::2])
+    assert first != second
+    assert [turn["content"][0]["tool_use_id"] for turn in turns[2::2]] == [first, second]

@@ -53,6 +53,7 @@ def test_editing_one_member_leaves_a_huge_integer_alone():
             {"max_tokens": 16_384},
             ("reasoning_effort",),
         ),
+        ("gpt-4o", {"cache_control": {"type": "ephemeral"}, "top_k": 5}, {"top_k": 5}, ("cache_control",)),
         ("gpt-4o", {"stream_options": {"include_usage": True}}, {}, ()),
         ("deepseek-flash", {"max_completion_tokens": 9}, {"max_tokens": 9}, ()),
         ("deepseek-flash", {"reasoning_effort": "none"}, {"thinking": {"type": "disabled"}}, ()),

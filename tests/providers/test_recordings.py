@@ -50,6 +50,7 @@ def assembled(dialect, events):
 def gist(completion):
     [choice] = completion.choices
     message, usage = choice.message, completion.usage
+    assert message.role == "assistant"
     return {
         "text": message.content or "",
         "reasoning": getattr(message, "reasoning_content", None) or getattr(message, "reasoning", None) or "",

@@ -1,5 +1,7 @@
 """Reads chat completion requests and replies."""
 
+from typing import Any
+
 import orjson
 
 from proxy.core.answer import Closing
@@ -13,6 +15,7 @@ from proxy.dialects.error_shapes import openai_error
 from proxy.dialects.events import data_event
 from proxy.dialects.questions import split_question
 from proxy.dialects.reading import ARRAY, BOOLEAN, INTEGER, NUMBER, OBJECT, STRING
+from proxy.dialects.reply_text import call_text, lines, objects
 
 MAX_CHOICES = 128
 
@@ -64,10 +67,10 @@ class Chat(Dialect):
         pieces = []
         for message in _messages(body):
             pieces += [message.get("reasoning_content") or message.get("reasoning"), *_said(message)]
-        return "\n".join(piece for piece in pieces if piece and type(piece) is str)
+        return lines(pieces)
 
     def answer_text(self, body: bytes) -> str:
-        return "\n".join(piece for message in _messages(body) for piece in _said(message))
+        return lines(piece for message in _messages(body) for piece in _said(message))
 
     def has_tools(self, request: Request) -> bool:
         return bool(request.body.get("tools") or request.body.get("functions"))
@@ -115,13 +118,16 @@ def _read_options(request: Request, body: Json) -> None:
 
 
 def _messages(body: bytes) -> list[Json]:
-    return [choice.get("message") or {} for choice in orjson.loads(body).get("choices") or ()]
+    choices = objects(orjson.loads(body).get("choices"))
+    return [message for choice in choices for message in objects(choice.get("message"))]
 
 
-def _said(message: Json) -> list[str]:
-    pieces = [message.get("content"), message.get("refusal"), (message.get("audio") or {}).get("transcript")]
-    calls = [call.get("function") or call.get("custom") for call in message.get("tool_calls") or ()]
-    for call in (*calls, message.get("function_call")):
-        if call:
-            pieces.append(f"{call.get('name', '')}({call.get('arguments') or call.get('input') or ''})")
-    return [piece for piece in pieces if piece and type(piece) is str]
+def _said(message: Json) -> list[Any]:
+    calls = [call.get("function") or call.get("custom") for call in objects(message.get("tool_calls"))]
+    return [
+        message.get("content"),
+        message.get("refusal"),
+        *(part.get("text") for part in objects(message.get("content"))),
+        *(audio.get("transcript") for audio in objects(message.get("audio"))),
+        *map(call_text, objects([*calls, message.get("function_call")])),
+    ]

@@ -1,5 +1,7 @@
 """Reads Messages requests and replies."""
 
+from typing import Any
+
 import orjson
 
 from proxy.core.answer import Closing
@@ -12,6 +14,7 @@ from proxy.dialects.events import named_event
 from proxy.dialects.messages.streams import MessageAssembler, replay
 from proxy.dialects.questions import split_question
 from proxy.dialects.reading import ARRAY, BOOLEAN, INTEGER, NUMBER, OBJECT, STRING
+from proxy.dialects.reply_text import call_text, lines, objects
 
 _ROLES = ("user", "assistant", "system")
 _IGNORED = ("model", "stream", "metadata", "max_tokens")
@@ -81,11 +84,10 @@ class Messages(_AnthropicDialect):
         return named_event(anthropic_error(error))
 
     def output_text(self, body: bytes) -> str:
-        pieces = (block.get("thinking") or _said(block) for block in _blocks(body))
-        return "\n".join(filter(None, pieces))
+        return lines(block.get("thinking") or _said(block) for block in _blocks(body))
 
     def answer_text(self, body: bytes) -> str:
-        return "\n".join(filter(None, map(_said, _blocks(body))))
+        return lines(map(_said, _blocks(body)))
 
     def question(self, request: Request) -> tuple[str, bytes] | None:
         split = split_question(exact_json.body_of(request)["messages"])
@@ -109,10 +111,10 @@ def _stateful_member(body: Json) -> str:
 
 
 def _blocks(body: bytes) -> list[Json]:
-    return exact_json.loads(body).get("content") or []
+    return objects(exact_json.loads(body).get("content"))
 
 
-def _said(block: Json) -> str:
+def _said(block: Json) -> Any:
     if "input" in block:
-        return f"{block.get('name', '')}({orjson.dumps(block['input']).decode()})"
-    return block.get("text") or ""
+        return call_text({**block, "input": orjson.dumps(block["input"]).decode()})
+    return block.get("text")

@@ -45,7 +45,7 @@ class MessageAssembler(JsonAssembler):
     def _take_delta(self, index: int, delta: Json) -> None:
         block, kind = self._blocks[index], delta.pop("type")
         if member := _JOINED_DELTAS.get(kind):
-            self._pieces[index, member].append(delta[member] or "")
+            self._pieces[index, member].append(str(delta[member] or ""))
         elif kind == "citations_delta":
             block["citations"] = [*(block.get("citations") or ()), delta["citation"]]
         elif kind in ("signature_delta", "compaction_delta"):
@@ -58,7 +58,7 @@ class MessageAssembler(JsonAssembler):
         for (index, member), pieces in self._pieces.items():
             block, text = blocks[index], "".join(pieces)
             if member != "partial_json":
-                block[member] = (block.get(member) or "") + text
+                block[member] = f"{block.get(member) or ''}{text}"
             elif text.strip():
                 try:
                     block["input"] = exact_json.loads(text.encode())

@@ -1,5 +1,7 @@
 """Reads Responses requests and replies."""
 
+from typing import Any
+
 import orjson
 
 from proxy.core.answer import Closing
@@ -11,6 +13,7 @@ from proxy.dialects.error_shapes import openai_error
 from proxy.dialects.events import named_event
 from proxy.dialects.questions import split_question
 from proxy.dialects.reading import ARRAY, BOOLEAN, INTEGER, NUMBER, OBJECT, STRING
+from proxy.dialects.reply_text import call_text, lines, objects
 from proxy.dialects.responses.streams import ResponseAssembler, replay
 
 _ROLES = ("user", "assistant", "system", "developer")
@@ -71,10 +74,10 @@ class Responses(Dialect):
         return named_event({**flat, "sequence_number": 0, **openai_error(error)})
 
     def output_text(self, body: bytes) -> str:
-        return "\n".join(text for item in _output(body) for text in _texts(item))
+        return lines(text for item in _output(body) for text in _texts(item))
 
     def answer_text(self, body: bytes) -> str:
-        return "\n".join(
+        return lines(
             text for item in _output(body) if item.get("type") != "reasoning" for text in _texts(item)
         )
 
@@ -129,11 +132,11 @@ def _is_reference(item: Json) -> bool:
 
 
 def _output(body: bytes) -> list[Json]:
-    return orjson.loads(body).get("output") or []
+    return objects(orjson.loads(body).get("output"))
 
 
-def _texts(item: Json) -> list[str]:
+def _texts(item: Json) -> list[Any]:
     if "name" in item:
-        return [f"{item['name']}({item.get('arguments') or item.get('input') or ''})"]
-    parts = (*(item.get("summary") or ()), *(item.get("content") or ()))
-    return [text for part in parts if (text := part.get("text") or part.get("refusal"))]
+        return [call_text(item)]
+    parts = objects(item.get("summary")) + objects(item.get("content"))
+    return [part.get("text") or part.get("refusal") for part in parts]

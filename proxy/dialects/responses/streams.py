@@ -58,7 +58,7 @@ class ResponseAssembler(JsonAssembler):
         item, text = self._items[index], "".join(self._open.get(index, ()))
         if not text:
             return item
-        kind = item.get("type")
+        kind = str(item.get("type"))
         if kind in _CALL_INPUTS:
             return {**item, _CALL_INPUTS[kind][0]: text}
         if kind == "reasoning":

@@ -1,6 +1,7 @@
 """Translates a chat completion request into a Messages request."""
 
 from base64 import b64decode
+from collections import Counter
 from typing import Any
 
 from proxy.core.request import Json
@@ -36,6 +37,8 @@ def translated(body: Json, target: Target, output_limit: int | None) -> tuple[Js
     if system:
         document["system"] = [_block(part, target) for part in system]
     document["messages"] = _turns(messages, target, quirks)
+    if any(sequence.isspace() for sequence in options.stop):
+        raise cannot(target, "stop", "it takes no sequence that is only white space")
     if options.stop:
         document["stop_sequences"] = options.stop
     _add_format(document, options, target)
@@ -77,9 +80,10 @@ def _add_tools(document: Json, toolbox: Toolbox, one_at_a_time: bool, target: Ta
 
 def _turns(messages: list[Message], target: Target, quirks: Quirks) -> list[Json]:
     turns: list[Json] = []
+    uses: Counter[str] = Counter()
     for message in messages:
         role = "assistant" if message.role == "assistant" else "user"
-        blocks = _blocks(message, target)
+        blocks = _blocks(message, uses, target)
         _marked(blocks[-1], message.cache_control)
         if not turns or turns[-1]["role"] != role:
             turns.append({"role": role, "content": blocks})
@@ -97,21 +101,33 @@ def _turns(messages: list[Message], target: Target, quirks: Quirks) -> list[Json
     return turns
 
 
-def _blocks(message: Message, target: Target) -> list[Json]:
+def _blocks(message: Message, uses: Counter[str], target: Target) -> list[Json]:
     blocks = [_block(part, target) for part in message.parts]
     if message.role == "tool":
-        result: Json = {"type": "tool_result", "tool_use_id": call_ids.plain(message.answers)}
+        result: Json = {"type": "tool_result", "tool_use_id": _latest_id(message.answers, uses)}
         for block in blocks:
             _marked(result, block.pop("cache_control", None))  # Not allowed inside a result.
         if blocks:
             result["content"] = blocks
         return [result]
     for position, call in enumerate(message.calls):
+        uses[call_ids.plain(call.id)] += 1
         thinking = _carried_thinking(call)
         blocks = thinking + blocks if position == 0 else blocks + thinking
-        use = {"type": "tool_use", "id": call_ids.plain(call.id), "name": call.name, "input": call.arguments}
+        use = {
+            "type": "tool_use",
+            "id": _latest_id(call.id, uses),
+            "name": call.name,
+            "input": call.arguments,
+        }
         blocks.append(_marked(use, call.source.get("cache_control")))
     return blocks
+
+
+def _latest_id(call_id: str, uses: Counter[str]) -> str:
+    """Some servers number their calls afresh in each turn, but Anthropic wants every id to differ."""
+    plain = call_ids.plain(call_id)
+    return f"{plain}-use{uses[plain]}" if uses[plain] > 1 else plain
 
 
 def _carried_thinking(call: Call) -> list[Json]:

@@ -59,12 +59,15 @@ class OpenAIChat(JsonAdapter):
 
 
 class _ChunkRelay(EventReader):
-    watch = Watch(("finish_reason", "usage", "error"), (b"[DONE]", b"event:", *NEVER_RELAYED))
+    """Each `_take_...` method says whether it changed the chunk, which must then be written afresh."""
+
+    watch = Watch(("finish_reason", "usage", "error", "role"), (b"[DONE]", b"event:", *NEVER_RELAYED))
 
     def __init__(self, target: Target, choices: int) -> None:
         super().__init__(target)
         self._choices = choices
         self._reasons: dict[int, str | None] = {}
+        self._introduced: set[int] = set()
         self._head: Json = {}
         self._counts: Json | None = None
         self._tier = ""
@@ -82,7 +85,8 @@ class _ChunkRelay(EventReader):
         if not choices:
             return b"" if mended or choices is None else raw
         for choice in choices:
-            mended |= self._take_choice(choice)
+            index, delta = choice.get("index") or 0, choice.get("delta") or {}
+            mended |= self._take_delta(index, delta) | self._take_finish(index, choice)
         return data_event(event) if mended else raw
 
     def _take_usage(self, event: Json) -> bool:
@@ -97,12 +101,22 @@ class _ChunkRelay(EventReader):
             self.usage, self._counts = usage, counts
         return True
 
-    def _take_choice(self, choice: Json) -> bool:
-        if not self.started and any(map((choice.get("delta") or {}).get, _OUTPUT)):
+    def _take_delta(self, index: int, delta: Json) -> bool:
+        if not self.started and any(map(delta.get, _OUTPUT)):
             self.started = True
             # With several choices, each must be seen to begin, so every chunk is read.
             self.relaying = self._choices == 1
-        index, reason = choice.get("index") or 0, choice.get("finish_reason")
+        if not delta.get("role"):
+            return False
+        if index not in self._introduced:
+            self._introduced.add(index)
+            return False
+        # Together repeats the role, which OpenAI's SDK joins into "assistantassistant".
+        del delta["role"]
+        return True
+
+    def _take_finish(self, index: int, choice: Json) -> bool:
+        reason = choice.get("finish_reason")
         if not reason:
             self._reasons.setdefault(index, None)
             return False
