@@ -1,0 +1,182 @@
+"""Sends each command to its node, fails at once while that node is out, and reconnects meanwhile."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+
+from redis.crc import key_slot
+from redis.exceptions import RedisClusterException, RedisError
+
+from proxy.core.deadlines import Deadlines
+from proxy.store.layout import Layout
+from proxy.store.link import Command, Link, Pending, StoreUnavailable, fail, pack
+from proxy.store.scripts import SOURCES, script
+from proxy.store.topology import Node, Topology
+
+log = logging.getLogger(__name__)
+
+RECONNECT_INTERVAL = 0.1
+CHECK_INTERVAL = 0.4
+_PROBE = script("probe")
+_CANNOT_WRITE = (
+    "READONLY",
+    "LOADING",
+    "MASTERDOWN",
+    "CLUSTERDOWN",
+    "NOREPLICAS",
+    "MISCONF",
+    "BUSY",
+    "NOAUTH",
+)
+_OUTAGES = (StoreUnavailable, RedisError, RedisClusterException, OSError)
+
+
+class Store:
+    def __init__(self, url: str, prefix: str, timeout: float, deadlines: Deadlines) -> None:
+        self.layout = Layout(prefix)
+        self.problem = "not connected yet"
+        """Why some or all of the store cannot be used; empty when all is well."""
+        self._topology = Topology(url, timeout)
+        self._timeout = timeout
+        self._deadlines = deadlines
+        self._slots: list[Node] = []
+        self._links: dict[Node, Link] = {}
+        self._sole_link: Link | None = None
+        self._disturbed = asyncio.Event()
+        self._new_reply = asyncio.get_running_loop().create_future
+
+    def call(self, key: bytes, command: Command) -> Pending:
+        """Send a command about `key`. The reply raises `StoreUnavailable`, and need not be awaited."""
+        reply = self._new_reply()
+        link = self._sole_link or self._link_for(key)
+        if link is None:
+            fail(reply, self.problem)
+        else:
+            link.send(pack(command), reply)
+        return reply
+
+    async def scan(self, prefix: bytes) -> AsyncIterator[list[bytes]]:
+        """Every key that starts with `prefix`, from every node, a page at a time."""
+        if self.problem:
+            raise StoreUnavailable(self.problem)
+        pattern = b"".join(b"\\%c" % byte for byte in prefix) + b"*"
+        for link in list(self._links.values()):
+            cursor = None
+            while cursor != b"0":
+                cursor, keys = await link.call((b"SCAN", cursor or 0, b"MATCH", pattern, b"COUNT", 200))
+                yield keys
+
+    async def open_link(self, key: bytes) -> Link:
+        """A connection of the caller's own to the node that has `key`, for subscribing or blocking."""
+        if not self._slots:
+            raise StoreUnavailable(self.problem)
+        try:
+            return await self._dial(self._node_for(key))
+        except _OUTAGES as error:
+            raise StoreUnavailable(str(error)) from None
+
+    async def check(self) -> None:
+        """Find the nodes, and make sure of a link that takes writes to each."""
+        try:
+            if (
+                not self._slots
+                or self._topology.mode == "sentinel"
+                or self.problem
+                or self._disturbed.is_set()
+            ):
+                self._disturbed.clear()
+                self._slots = await self._topology.discover()
+        except _OUTAGES as error:
+            # Sentinels that cannot be reached do not make a working master useless.
+            if not self._slots:
+                self._report(str(error) or type(error).__name__)
+                return
+        nodes = set(self._slots)
+        for node in self._links.keys() - nodes:
+            self._links.pop(node).close("another node has taken its place")
+        problems = await asyncio.gather(*map(self._check_node, nodes))
+        self._sole_link = self._links.get(self._slots[0]) if len(self._slots) == 1 else None
+        self._report(max(problems))
+
+    async def maintain(self) -> None:
+        while True:
+            if self.problem:
+                await asyncio.sleep(RECONNECT_INTERVAL)
+            else:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._disturbed.wait(), CHECK_INTERVAL)
+            await self.check()
+
+    async def _check_node(self, node: Node) -> str:
+        link = self._links.get(node)
+        fresh = link is None or bool(link.closed_because)
+        try:
+            if link is None or fresh:
+                self._links.pop(node, None)
+                link = await self._dial(node)
+                await asyncio.gather(*self._load_scripts(link))
+            await link.call((*_PROBE[:2], 0))
+        except _OUTAGES as error:
+            if link is not None:
+                link.close(str(error))
+            return str(error) or type(error).__name__
+        if fresh:
+            await self._warn_if_spend_can_be_evicted(link)
+            link.on_refusal = self._on_refusal
+            link.on_close = self._disturbed.set
+            self._links[node] = link
+        return ""
+
+    async def _dial(self, node: Node) -> Link:
+        return Link(await self._topology.connect(node), self._deadlines, self._timeout)
+
+    @staticmethod
+    def _load_scripts(link: Link) -> list[Pending]:
+        return [link.call((b"SCRIPT", b"LOAD", source)) for source in SOURCES.values()]
+
+    @staticmethod
+    async def _warn_if_spend_can_be_evicted(link: Link) -> None:
+        with contextlib.suppress(StoreUnavailable):
+            if b"maxmemory_policy:allkeys" in await link.call((b"INFO", b"memory")):
+                log.warning("this Redis may evict spend and keys: set its maxmemory-policy to volatile-lru")
+
+    def _node_for(self, key: bytes) -> Node:
+        return self._slots[key_slot(key) if len(self._slots) > 1 else 0]
+
+    def _link_for(self, key: bytes) -> Link | None:
+        return self._links.get(self._node_for(key)) if self._slots else None
+
+    def _on_refusal(self, link: Link, error: str, reply: Pending, command: bytes) -> None:
+        kind = error.partition(" ")[0]
+        if kind == "NOSCRIPT":
+            self._load_scripts(link)
+            link.send(command, reply)
+        elif kind in ("MOVED", "ASK"):
+            self._redirect(error, reply, command)
+        else:
+            fail(reply, error)
+            if kind in _CANNOT_WRITE:
+                link.close(error)
+            else:
+                log.warning("the store refused a command: %s", error)
+
+    def _redirect(self, error: str, reply: Pending, command: bytes) -> None:
+        kind, _, address = error.split(" ")
+        host, _, port = address.rpartition(":")
+        link = self._links.get(Node(host, int(port)))
+        if kind == "MOVED":
+            self._disturbed.set()
+        if link is None:
+            fail(reply, error if self._topology.mode else "it is a Cluster: use a redis+cluster:// URL")
+            return
+        if kind == "ASK":
+            link.call((b"ASKING",))
+        link.send(command, reply)
+
+    def _report(self, problem: str) -> None:
+        if problem and self.problem in ("", "not connected yet"):
+            log.error("the store is unavailable: %s", problem)
+        elif not problem and self.problem not in ("", "not connected yet"):
+            log.info("the store is back")
+        self.problem = problem

@@ -1,0 +1,53 @@
+"""What the proxy has learnt about its own caching: audited hits, and prompts that defeat the provider's."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from datetime import date
+from typing import NamedTuple
+
+import orjson
+
+from proxy.core.money import Nanos
+from proxy.store.ledger import Ledger
+
+
+class Drift(NamedTuple):
+    """Where a key's long prompts differ, though they are the same further on."""
+
+    key: str
+    model: str
+    place: str
+    """`tools`, `system`, or a message such as `messages[0]`."""
+    offset: int
+    """Roughly how many characters into that text."""
+
+
+def note_audit(ledger: Ledger, day: date, wrong: bool) -> None:
+    ledger.journal.sums[f"audits:{day}", "audited"] += 1
+    ledger.journal.sums[f"audits:{day}", "wrong"] += wrong
+    ledger.journal.flush()
+
+
+async def audits(ledger: Ledger, days: Iterable[date]) -> tuple[int, int]:
+    """How many semantic hits were audited, and how many of them were wrong."""
+    totals: Counter[str] = Counter()
+    for day in days:
+        totals.update(await ledger.sums(f"audits:{day}"))
+    return totals["audited"], totals["wrong"]
+
+
+def note_drift(ledger: Ledger, day: date, drift: Drift, tokens: int, cost: Nanos) -> None:
+    line = orjson.dumps(tuple(drift)).decode()
+    for counter, amount in (("requests", 1), ("tokens", tokens), ("cost", cost)):
+        ledger.journal.sums[f"drift:{day}", line + counter] += amount
+    ledger.journal.flush()
+
+
+async def drifts(ledger: Ledger, days: Iterable[date]) -> dict[Drift, Counter[str]]:
+    """For each: `requests`, and the `tokens` that could have been read from cache and their extra `cost`."""
+    totals: defaultdict[Drift, Counter[str]] = defaultdict(Counter)
+    for day in days:
+        for field, amount in (await ledger.sums(f"drift:{day}")).items():
+            line, _, counter = field.rpartition("]")
+            totals[Drift(*orjson.loads(line + "]"))][counter] += amount
+    return totals

@@ -1,0 +1,148 @@
+"""Holds and spend, per key and per team."""
+
+import asyncio
+import itertools
+import logging
+from dataclasses import dataclass, field
+from enum import IntEnum
+from time import monotonic
+
+import orjson
+
+from proxy.core.money import Nanos, dollars
+from proxy.store.client import Store
+from proxy.store.journal import Journal
+from proxy.store.link import Pending, StoreUnavailable
+from proxy.store.periods import Period
+from proxy.store.scripts import script
+
+log = logging.getLogger(__name__)
+
+ALREADY_COUNTED = -1
+_ADMIT = script("admit")
+_RENEW = script("renew")
+
+
+class Verdict(IntEnum):
+    GRANTED = 0
+    BLOCKED = 1
+    """There is money, but other requests hold it."""
+    EXHAUSTED = 2
+    TOO_MANY_REQUESTS = 3
+    TOO_MANY_TOKENS = 4
+
+
+@dataclass(slots=True)
+class Terms:
+    """The accounts that a key draws on, and their limits."""
+
+    account: str
+    team_account: str
+    limits: tuple[Nanos | None, Nanos | None, Nanos | None, Nanos | None]
+    """The key's daily and monthly limits, then its team's. Replies list spend in the same order."""
+    rpm: int
+    tpm: int
+    lease: float
+    limited: bool = field(init=False)
+    encoded: bytes = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.limited = any(limit is not None for limit in self.limits)
+        limits = [-1 if limit is None else limit for limit in self.limits]
+        self.encoded = orjson.dumps(
+            (self.account, self.team_account, limits, self.rpm, self.tpm, self.lease * 1000)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Balance:
+    today: Nanos
+    this_month: Nanos
+    held: Nanos
+
+
+def key_account(key_id: str) -> str:
+    return f"account:key:{key_id}"
+
+
+def team_account(team: str) -> str:
+    return f"account:team:{team}" if team else ""
+
+
+class Ledger:
+    def __init__(self, store: Store, worker_id: str) -> None:
+        self.journal = Journal(store, worker_id)
+        self._store = store
+        self._leases = store.layout.leases
+        self._worker_id = worker_id
+        self._serial = itertools.count()
+        self._live: dict[str, tuple[Nanos, Terms, float]] = {}
+
+    def new_hold_id(self) -> str:
+        return f"{self._worker_id}:{next(self._serial)}"
+
+    def admit(
+        self, terms: Terms, period: Period, hold_id: str, wanted: Nanos, least: Nanos, tokens: int
+    ) -> Pending:
+        """See `admit.lua`. Whatever the reply, `release` the id afterwards, unless `wanted` was 0."""
+        self._live.pop(hold_id, None)
+        key, day, month = self._leases, period.day_field, period.month_field
+        return self._store.call(
+            key, (*_ADMIT, key, terms.encoded, day, month, hold_id, wanted, least, tokens)
+        )
+
+    def keep(self, hold_id: str, amount: Nanos, terms: Terms) -> None:
+        """Renew this hold's lease until it is released."""
+        self._live[hold_id] = (amount, terms, monotonic())
+
+    def release(self, hold_id: str) -> None:
+        self._live.pop(hold_id, None)
+        self.journal.released.append(hold_id)
+
+    def charge(self, terms: Terms, period: Period, cost: Nanos) -> None:
+        sums = self.journal.sums
+        sums[terms.account, period.day_field] += cost
+        sums[terms.account, period.month_field] += cost
+        if terms.team_account:
+            sums[terms.team_account, period.day_field] += cost
+            sums[terms.team_account, period.month_field] += cost
+
+    async def balance(self, account: str, period: Period) -> Balance:
+        key = self._store.layout.ledger + account.encode()
+        values = await self._store.call(key, (b"HMGET", key, period.day_field, period.month_field, b"held"))
+        return Balance(*(int(value or 0) for value in values))
+
+    async def sums(self, name: str) -> dict[str, int]:
+        """A hash that the journal adds to."""
+        key = self._store.layout.ledger + name.encode()
+        sums, cursor = {}, None
+        while cursor != b"0":
+            cursor, flat = await self._store.call(key, (b"HSCAN", key, cursor or 0, b"COUNT", 500))
+            sums.update(
+                {name.decode(): int(value) for name, value in zip(flat[::2], flat[1::2], strict=True)}
+            )
+        return sums
+
+    async def tend_leases(self, lease: float) -> None:
+        """Renew this worker's holds, and free those of workers that have died."""
+        interval = lease / 5
+        while True:
+            await asyncio.sleep(interval)
+            old = monotonic() - interval
+            due = [hold_id for hold_id, (_, _, since) in self._live.items() if since < old]
+            try:
+                for start in range(0, len(due) + 1, 500):
+                    await self._renew(due[start : start + 500], lease)
+            except StoreUnavailable:
+                continue
+
+    async def _renew(self, hold_ids: list[str], lease: float) -> None:
+        holds = [
+            (hold_id, hold[0], hold[1].account, hold[1].team_account)
+            for hold_id in hold_ids
+            if (hold := self._live.get(hold_id))
+        ]
+        key = self._leases
+        expired, amount = await self._store.call(key, (*_RENEW, key, lease * 1000, orjson.dumps(holds)))
+        if expired:
+            log.warning("%d holds expired unsettled; their calls cost at most %s", expired, dollars(amount))

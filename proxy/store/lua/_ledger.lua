@@ -1,0 +1,40 @@
+-- Shared by the ledger's scripts. KEYS[1] is the set of leases; the other keys share its hash tag.
+--   leases        hold id -> expiry, in milliseconds of Redis's clock
+--   holds         hold id -> "amount|key account|team account"
+--   account:<id>  held; d<day> and m<month> (spent); rpm and tpm (when that allowance is full again)
+-- Lua numbers are doubles: exact below 2^53 nano-dollars, which is nine million dollars. `whole` keeps
+-- them out of exponent form.
+local leases = KEYS[1]
+local root = string.sub(leases, 1, -#'leases' - 1)
+local holds = root .. 'holds'
+
+local function whole(number)
+  return string.format('%.0f', number)
+end
+
+local function now_ms()
+  local time = redis.call('TIME')
+  return time[1] * 1000 + time[2] / 1000
+end
+
+local function add_held(amount, key, team)
+  redis.call('HINCRBY', root .. key, 'held', amount)
+  if team ~= '' then redis.call('HINCRBY', root .. team, 'held', amount) end
+end
+
+local function place(id, amount, key, team, expiry)
+  redis.call('HSET', holds, id, amount .. '|' .. key .. '|' .. team)
+  redis.call('ZADD', leases, whole(expiry), id)
+  add_held(amount, key, team)
+end
+
+-- Safe to repeat. Returns the amount that was held.
+local function release(id)
+  local hold = redis.call('HGET', holds, id)
+  if not hold then return 0 end
+  local amount, key, team = string.match(hold, '^(%d+)|([^|]*)|(.*)$')
+  redis.call('HDEL', holds, id)
+  redis.call('ZREM', leases, id)
+  add_held('-' .. amount, key, team)
+  return tonumber(amount)
+end

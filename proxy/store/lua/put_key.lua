@@ -1,0 +1,4 @@
+#!lua flags=allow-oom
+-- Writes a key's record and raises the revision that workers poll. ARGV: revision key, key hash, record.
+redis.call('HSET', KEYS[1], ARGV[2], ARGV[3])
+return redis.call('INCR', ARGV[1])

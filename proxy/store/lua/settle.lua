@@ -1,0 +1,32 @@
+#!lua flags=allow-oom
+-- Applies one page of a worker's journal, once however often it is sent.
+-- ARGV: writer, page number, JSON of {hold ids, [hash, field, amount] additions, [account, ms] delays}.
+--include _ledger.lua
+local writers = root .. 'writers'
+local last = redis.call('HGET', writers, ARGV[1])
+if last and tonumber(string.match(last, '^%d+')) >= tonumber(ARGV[2]) then return 0 end
+local now = now_ms()
+redis.call('HSET', writers, ARGV[1], ARGV[2] .. ' ' .. whole(now))
+
+-- An account keeps a few past days and months, for holds that were placed before midnight.
+local function forget_old_periods(account, field)
+  local kind, number = string.match(field, '^([dm])(%d+)$')
+  if not kind then return end
+  for _, other in ipairs(redis.call('HKEYS', account)) do
+    local other_number = string.match(other, '^' .. kind .. '(%d+)$')
+    if other_number and number - other_number > 2 then redis.call('HDEL', account, other) end
+  end
+end
+
+local released, additions, delays = unpack(cjson.decode(ARGV[3]))
+for _, id in ipairs(released) do release(id) end
+for _, addition in ipairs(additions) do
+  local hash, field, amount = root .. addition[1], addition[2], addition[3]
+  if redis.call('HINCRBY', hash, field, whole(amount)) == amount then forget_old_periods(hash, field) end
+end
+for _, delay in ipairs(delays) do
+  local account = root .. delay[1]
+  local full_at = math.max(tonumber(redis.call('HGET', account, 'tpm')) or 0, now)
+  redis.call('HSET', account, 'tpm', full_at + delay[2])
+end
+return 1

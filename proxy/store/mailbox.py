@@ -1,0 +1,45 @@
+"""Messages between workers, on any machine, over Redis pub/sub. Delivery is in order, but not certain."""
+
+import asyncio
+from collections.abc import Callable
+
+from proxy.store.client import Store
+from proxy.store.link import Link, StoreUnavailable
+
+PING_INTERVAL = 1.0
+
+
+class Mailbox:
+    def __init__(self, store: Store, address: str, receive: Callable[[bytes], None]) -> None:
+        self.address = address.encode()
+        self._store = store
+        self._receive = receive
+        self._channel = store.layout.inboxes + self.address
+        self._link: Link | None = None
+
+    def send(self, address: bytes, message: bytes) -> None:
+        if address == self.address:
+            asyncio.get_running_loop().call_soon(self._receive, message)
+        else:
+            channel = self._store.layout.inboxes + address
+            self._store.call(channel, (b"PUBLISH", channel, message))
+
+    async def open(self) -> None:
+        """Subscribe, or check that the subscription stands. A store that is out is not an error."""
+        try:
+            if self._link is None or self._link.closed_because:
+                self._link = await self._store.open_link(self._channel)
+                self._link.on_message = self._receive
+                await self._link.call((b"SUBSCRIBE", self._channel))
+            else:
+                await self._link.call((b"PING",))
+        except StoreUnavailable as error:
+            if self._link is not None:
+                self._link.close(str(error))
+
+    async def maintain(self) -> None:
+        while True:
+            healthy = self._link is not None and not self._link.closed_because
+            await asyncio.sleep(PING_INTERVAL if healthy else 0.1)
+            if not self._store.problem:
+                await self.open()

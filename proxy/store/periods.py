@@ -1,0 +1,34 @@
+"""Budget periods: UTC calendar days and months."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+
+SECONDS_PER_DAY = 86_400
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    """A day, and the month that it is in. Each has its own counter, so nothing ever needs resetting."""
+
+    day: date
+    day_field: str
+    month_field: str
+    day_ends: datetime
+    month_ends: datetime
+
+
+@lru_cache(maxsize=4)
+def _period(day_number: int) -> Period:
+    start = datetime.fromtimestamp(day_number * SECONDS_PER_DAY, UTC)
+    next_month = (start.replace(day=1) + timedelta(days=32)).replace(day=1)
+    month_number = start.year * 12 + start.month - 1
+    return Period(start.date(), f"d{day_number}", f"m{month_number}", start + timedelta(days=1), next_month)
+
+
+def period_at(timestamp: float) -> Period:
+    return _period(int(timestamp) // SECONDS_PER_DAY)
+
+
+def iso(moment: datetime) -> str:
+    return moment.strftime("%Y-%m-%dT%H:%M:%SZ")

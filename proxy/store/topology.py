@@ -1,0 +1,78 @@
+"""From a `redis.url` to the nodes that take writes. redis-py does the discovery and the handshakes."""
+
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit, urlunsplit
+
+from redis.asyncio.cluster import ClusterNode, RedisCluster
+from redis.asyncio.connection import AbstractConnection, Connection, parse_url
+from redis.asyncio.retry import Retry
+from redis.asyncio.sentinel import Sentinel
+from redis.backoff import NoBackoff
+
+SENTINEL_PORT = 26379
+REDIS_PORT = 6379
+
+
+class Node(NamedTuple):
+    host: str
+    port: int
+
+
+class Topology:
+    """`redis+sentinel://[user:password@]host:port,host:port/master[/db]` and `redis+cluster://…` list
+    several hosts; `rediss+…` adds TLS. All other options are those of redis-py's URLs.
+    """
+
+    def __init__(self, url: str, timeout: float) -> None:
+        parts = urlsplit(url)
+        scheme, _, self.mode = parts.scheme.partition("+")
+        self._seeds: list[Node] = []
+        self._master = ""
+        if self.mode:
+            credentials, at, hosts = parts.netloc.rpartition("@")
+            port = SENTINEL_PORT if self.mode == "sentinel" else REDIS_PORT
+            addresses = [urlsplit(f"//{host}") for host in hosts.split(",")]
+            self._seeds = [Node(address.hostname or "", address.port or port) for address in addresses]
+            self._master, _, database = parts.path.strip("/").partition("/")
+            url = urlunsplit((scheme, f"{credentials}{at}unused", f"/{database}", parts.query, ""))
+        self._options: dict[str, Any] = {
+            "socket_timeout": timeout,
+            "socket_connect_timeout": timeout,
+            **parse_url(url),
+            "retry": Retry(NoBackoff(), 0),
+            "protocol": 2,
+        }
+        self._connection_class = self._options.pop("connection_class", Connection)
+        self._sentinel_password = self._options.pop("sentinel_password", None)
+        self._sentinel: Any = None
+        self._tls = scheme == "rediss"
+
+    async def discover(self) -> list[Node]:
+        """The node for each of a Cluster's hash slots, or the one node for everything."""
+        if self.mode == "cluster":
+            return await self._cluster_slots()
+        if self.mode == "sentinel":
+            if self._sentinel is None:
+                options = self._client_options() | {"username": None, "password": self._sentinel_password}
+                self._sentinel = Sentinel(self._seeds, sentinel_kwargs=options)
+            host, port = await self._sentinel.discover_master(self._master)
+            return [Node(host, port)]
+        return [Node(self._options.get("host", "localhost"), self._options.get("port", REDIS_PORT))]
+
+    async def connect(self, node: Node) -> AbstractConnection:
+        options = self._options | node._asdict() if self.mode else self._options
+        connection: AbstractConnection = self._connection_class(**options)
+        await connection.connect()
+        return connection
+
+    async def _cluster_slots(self) -> list[Node]:
+        seeds = [ClusterNode(*seed) for seed in self._seeds]
+        async with RedisCluster(startup_nodes=seeds, **self._client_options()) as cluster:
+            manager = cluster.nodes_manager
+            nodes = {name: Node(node.host, int(node.port)) for name, node in manager.nodes_cache.items()}
+            self._seeds = list(dict.fromkeys([*nodes.values(), *self._seeds]))
+            return [nodes[manager.slots_cache[slot][0].name] for slot in range(len(manager.slots_cache))]
+
+    def _client_options(self) -> dict[str, Any]:
+        options = {name: value for name, value in self._options.items() if name not in ("host", "port", "db")}
+        return options | {"ssl": self._tls}

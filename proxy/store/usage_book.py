@@ -1,0 +1,93 @@
+"""What was spent, by day, key, team, model and tags. Written with the spend itself, so the two agree."""
+
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from datetime import date, timedelta
+from typing import NamedTuple, TypeAlias
+
+import orjson
+
+from proxy.core.money import Nanos
+from proxy.store.ledger import Ledger
+
+GROUPINGS = ("key", "team", "model", "tag", "day")
+MAX_LINES_PER_KEY = 1000
+"""Callers choose tags and model names, and the ledger is never evicted, so a day's variety is bounded."""
+OTHER = "(other)"
+
+
+@dataclass(slots=True)
+class Totals:
+    requests: int = 0
+    cache_hits: int = 0
+    input_tokens: int = 0
+    output_tokens: int = 0
+    cost: Nanos = 0
+    saved: Nanos = 0
+    estimated: int = 0
+    """Calls whose tokens the provider did not count."""
+    unpriced: int = 0
+    """Calls to a model with no price, which `cost` leaves out."""
+
+
+COUNTERS = tuple(field.name for field in fields(Totals))
+LineFields: TypeAlias = tuple[date, str, str, str, str, tuple[str, ...]]
+
+
+class Line(NamedTuple):
+    day: date
+    key_id: str
+    key: str
+    team: str
+    model: str
+    tags: tuple[str, ...]
+
+
+class UsageBook:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._unflushed: dict[LineFields, Totals] = {}
+        self._day = date.min
+        self._lines_today: defaultdict[str, set[int]] = defaultdict(set)
+
+    def totals(self, line: LineFields) -> Totals:
+        """The running totals of a `Line`, to add to. A plain tuple, as this runs for every request."""
+        totals = self._unflushed.get(line)
+        if totals is None:
+            totals = self._unflushed[line] = Totals()
+        return totals
+
+    def flush(self) -> None:
+        sums = self._ledger.journal.sums
+        for line_fields, totals in self._unflushed.items():
+            line = self._bounded(Line(*line_fields))
+            name, prefix = f"usage:{line.day}", orjson.dumps(line[1:]).decode()
+            for counter in COUNTERS:
+                if amount := getattr(totals, counter):
+                    sums[name, prefix + counter] += amount
+        self._unflushed.clear()
+
+    async def report(self, first: date, last: date, by: list[str]) -> list[dict[str, str | int]]:
+        """Totals for each group, dearest first. A request with several tags counts under each."""
+        totals: defaultdict[tuple[str, ...], dict[str, int]] = defaultdict(lambda: dict.fromkeys(COUNTERS, 0))
+        for offset in range((last - first).days + 1):
+            day = first + timedelta(days=offset)
+            for field, amount in (await self._ledger.sums(f"usage:{day}")).items():
+                prefix, _, counter = field.rpartition("]")
+                _, key, team, model, tags = orjson.loads(prefix + "]")
+                for tag in (tags if "tag" in by else None) or [""]:
+                    values = {"key": key, "team": team, "model": model, "tag": tag, "day": str(day)}
+                    totals[tuple(values[name] for name in by)][counter] += amount
+        ranked = sorted(totals.items(), key=lambda item: (-item[1]["cost"], item[0]))
+        return [{**dict(zip(by, group, strict=True)), **counters} for group, counters in ranked]
+
+    def _bounded(self, line: Line) -> Line:
+        if line.day > self._day:
+            self._day = line.day
+            self._lines_today.clear()
+        seen = self._lines_today[line.key_id]
+        if len(seen) < MAX_LINES_PER_KEY:
+            seen.update((hash(line), hash(line.model)))
+        if hash(line) in seen:
+            return line
+        return line._replace(tags=(OTHER,), model=line.model if hash(line.model) in seen else OTHER)
