@@ -2,7 +2,6 @@
 
 `book` finds a target's `price` and remembers it until it can next change. The rates come from the user's
 `overrides`, else from the built-in `catalog`, which is genai-prices with a few `corrections`.
-`exact_tokens` counts tokens when a provider gives no usage.
 """
 
 from proxy.pricing.book import PriceBook
