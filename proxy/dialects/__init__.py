@@ -6,6 +6,7 @@ embeddings   OpenAI's embeddings
 messages     Anthropic's Messages, and its token counting
 responses    OpenAI's Responses
 model_list   the model list, in both companies' shapes
+openings     fingerprints of how a long prompt begins
 
 Shared by those: `reading` (parsing and type checks), `media` (token allowances), `error_shapes`,
 `events` (writing and parsing server-sent events), `exact_json` (integers of any size), `questions` (the

@@ -29,6 +29,8 @@ class Dialect(ABC):
     generates = True
     """Whether answers hold output tokens."""
     billed = True
+    resumable = False
+    """Whether `resume` can ever succeed."""
 
     @abstractmethod
     def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:

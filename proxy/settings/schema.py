@@ -222,6 +222,10 @@ class Rule(Section):
 class RoutingSettings(Section):
     aliases: dict[Name, Name] = setting({}, "Names of your own, each for a model or another alias.")
     default: Name | None = setting(None, "What the model name `auto` means when no rule matches.")
+    baseline: Name | None = setting(
+        None,
+        "The model that you would use without `auto`, which savings are measured against. Else `default`.",
+    )
     rules: tuple[Rule, ...] = setting((), "Choose the model for `auto`. The first match wins.")
 
 
@@ -237,6 +241,10 @@ class BenchmarkSettings(Section):
         5, "The most that the direct calls may cost in a day. `null` is no limit."
     )
     min_samples: Count = setting(30, "With fewer samples, a summary says that it cannot be sure.", gt=0)
+
+    @property
+    def active(self) -> bool:
+        return self.enabled and self.mode != "off"
 
 
 class LogSettings(Section):

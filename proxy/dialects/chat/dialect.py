@@ -47,6 +47,7 @@ _TYPES = {
 
 class Chat(Dialect):
     name = "chat"
+    resumable = True
     _reader = reading.BodyReader(name, _TYPES, _IGNORED, (b"openai-beta", b"anthropic-beta"))
 
     def read(self, raw: bytes, headers: Headers, query: str = "") -> Request:

@@ -38,7 +38,7 @@ _TYPES = {
     "user": STRING,
     "metadata": OBJECT,
 }
-_STATEFUL_MEMBERS = ("previous_response_id", "conversation", "background", "prompt", "store")
+_STATEFUL_MEMBERS = ("previous_response_id", "conversation", "prompt", "store")
 _CALLER_RUN_TOOLS = ("function", "custom", "namespace", "local_shell", "apply_patch")
 """Any other type runs at the provider, or may."""
 
@@ -53,6 +53,8 @@ class Responses(Dialect):
         items = _items(body)
         _check_items(items)
         reading.check_objects(body.get("tools") or [], "tools")
+        if body.get("background"):
+            raise reading.invalid("background", "is not supported: the proxy would never see the call's cost")
         request.stateful = _stateful_member(body, items)
         if not items and type(body.get("input")) is not str and not request.stateful:
             raise (

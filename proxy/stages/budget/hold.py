@@ -1,0 +1,33 @@
+"""A call's dealings with the ledger."""
+
+from collections.abc import Sequence
+
+from proxy.core.money import Nanos
+from proxy.stages.budget.quote import Quote
+from proxy.store.link import Pending
+from proxy.store.periods import Period
+
+NO_VERDICT = -1
+
+
+class Hold:
+    period: Period
+    """Spend counts in the period whose limit admitted it, even if the call ends after midnight."""
+    reply: Pending
+    id = ""
+    """Set while the ledger may be holding money for the call."""
+    quote: Quote | None = None
+    """What was last asked for."""
+    verdict = NO_VERDICT
+    figure = 0
+    """The amount granted; or if blocked, the amount free; or if rate-limited, the wait in milliseconds."""
+    spent: Sequence[Nanos] = ()
+    """Before this call, in the order of `Terms.limits`."""
+    tokens_drawn = 0
+    output_limit: int | None = None
+    """What the money held can pay for."""
+    covers_cost: Nanos = 0
+    """What earlier attempts had cost when the hold was placed."""
+
+    def read(self, reply: list[int]) -> None:
+        self.verdict, self.figure, *self.spent = reply

@@ -1,0 +1,214 @@
+"""Holds a call's worst case before it is made, and settles with what it really cost."""
+
+import asyncio
+import contextlib
+import math
+import random
+from time import perf_counter, time
+from weakref import WeakValueDictionary
+
+from proxy.core.errors import ApiError
+from proxy.core.money import Nanos, dollars
+from proxy.core.target import Target
+from proxy.pricing import PriceBook
+from proxy.settings.schema import BudgetSettings
+from proxy.stages.base import Stage
+from proxy.stages.budget.hold import NO_VERDICT, Hold
+from proxy.stages.budget.quote import Quote, quote
+from proxy.stages.call import Call
+from proxy.stages.fallback.attempt import Attempt
+from proxy.store.ledger import ALREADY_COUNTED, Ledger, Verdict
+from proxy.store.link import StoreUnavailable
+from proxy.store.periods import iso, period_at
+
+POLL_INTERVAL = 0.02
+_LIMIT_NAMES = ("key's daily", "key's monthly", "team's daily", "team's monthly")
+
+
+class Budget(Stage):
+    name = "budget"
+
+    def __init__(self, settings: BudgetSettings, ledger: Ledger, prices: PriceBook) -> None:
+        self._settings = settings
+        self._ledger = ledger
+        self._prices = prices
+        # Calls waiting for money queue here by account, and only the first asks the store.
+        self._queues: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    def begin(self, call: Call, reserve: bool) -> Hold | None:
+        """Count the call against its rate limits and, if `reserve`, ask for its hold. Does not wait."""
+        terms = call.caller.terms
+        if not (terms.limited or terms.rpm or terms.tpm):
+            return None
+        call.hold = hold = Hold()
+        hold.period = period_at(call.timestamp)
+        wanted = least = 0
+        if call.dialect.billed:
+            hold.tokens_drawn = call.request.input_tokens
+            queued = self._queues and terms.account in self._queues
+            if reserve and terms.limited and not queued and (price := self._prices.price(call.target)):
+                hold.quote = asked = quote(call, call.target, price)
+                hold.id = self._ledger.new_hold_id()
+                wanted, least = asked.wanted, asked.least
+        hold.reply = self._ledger.admit(terms, hold.period, hold.id, wanted, least, hold.tokens_drawn)
+        return hold
+
+    def release(self, hold: Hold) -> None:
+        """Free a hold before its call has ended."""
+        if hold.id:
+            self._ledger.release(hold.id)
+            self._ledger.journal.flush()
+            hold.id = ""
+            hold.quote = None
+
+    async def handle(self, call: Call) -> None:
+        hold = call.hold
+        if hold is None or not (call.caller.terms.limited and call.dialect.billed):
+            return
+        if hold.quote is not None and hold.verdict == Verdict.GRANTED:
+            self._accept(call, hold, hold.quote)
+        else:
+            await self._cover(call, hold, call.target)
+
+    async def before_attempt(self, call: Call, attempt: Attempt) -> None:
+        """The hold follows the model, and grows by what failed attempts were billed."""
+        hold = call.hold
+        if hold is None or not (call.caller.terms.limited and call.dialect.billed):
+            return
+        if hold.quote is None or hold.quote.target is not attempt.target or hold.covers_cost != call.cost:
+            await self._cover(call, hold, attempt.target)
+        attempt.output_limit = hold.output_limit
+
+    def respond(self, call: Call) -> None:
+        hold = call.hold
+        if hold is None or not hold.spent or not call.caller.terms.limited:
+            return
+        headers, limits, cost = call.reply_headers, call.caller.terms.limits, call.cost
+        headers["X-Budget-Daily-Used"] = dollars(hold.spent[0] + cost)
+        if limits[0] is not None:
+            headers["X-Budget-Daily-Limit"] = dollars(limits[0])
+        remaining = math.inf
+        for limit, spent in zip(limits, hold.spent, strict=True):
+            if limit is not None:
+                remaining = min(remaining, limit - spent - cost)
+                if spent + cost >= limit * self._settings.warning_threshold:
+                    headers["X-Budget-Warning"] = "approaching_limit"
+        headers["X-Budget-Remaining"] = dollars(max(int(remaining), 0))
+
+    def finish(self, call: Call) -> None:
+        hold = call.hold
+        if call.cost:
+            self._ledger.charge(
+                call.caller.terms, hold.period if hold else period_at(call.timestamp), call.cost
+            )
+        if hold is None:
+            return
+        if hold.id:
+            self._ledger.release(hold.id)
+        terms = call.caller.terms
+        if terms.tpm and NO_VERDICT < hold.verdict < Verdict.TOO_MANY_REQUESTS:
+            used = sum(usage.input + usage.output for _, usage, _ in call.charges)
+            self._ledger.journal.token_delays[terms.account] += (
+                (used - hold.tokens_drawn) * 60_000 / terms.tpm
+            )
+
+    async def _cover(self, call: Call, hold: Hold, target: Target) -> None:
+        price = self._prices.price(target)
+        if price is None:
+            raise _unpriced(target)
+        hold.quote = None
+        hold.covers_cost = call.cost
+        asked = quote(call, target, price)
+        try:
+            if not asked.wanted:
+                hold.figure = call.cost
+            elif (
+                call.caller.terms.account in self._queues
+                or await self._ask(call, hold, asked) == Verdict.BLOCKED
+            ):
+                await self._wait_for_money(call, hold, asked)
+        except StoreUnavailable:
+            if self._settings.on_store_error == "refuse":
+                raise _store_unavailable() from None
+            hold.figure = call.cost + asked.wanted
+        else:
+            if asked.wanted and hold.verdict != Verdict.GRANTED:
+                raise _exhausted(call, hold, asked) if hold.verdict == Verdict.EXHAUSTED else _busy()
+        self._accept(call, hold, asked)
+
+    async def _ask(self, call: Call, hold: Hold, asked: Quote, at_most: Nanos | None = None) -> int:
+        hold.id = hold.id or self._ledger.new_hold_id()
+        hold.period = period_at(time())
+        wanted, least = at_most or call.cost + asked.wanted, call.cost + asked.least
+        terms = call.caller.terms
+        hold.read(await self._ledger.admit(terms, hold.period, hold.id, wanted, least, ALREADY_COUNTED))
+        return hold.verdict
+
+    async def _wait_for_money(self, call: Call, hold: Hold, asked: Quote) -> None:
+        call.constrained = True
+        self.release(hold)  # A waiter that kept an earlier attempt's hold could be waiting for itself.
+        queue = self._queues.setdefault(call.caller.terms.account, asyncio.Lock())
+        began = perf_counter()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(self._settings.max_wait), queue:
+                while await self._ask(call, hold, asked) == Verdict.BLOCKED:  # noqa: ASYNC110
+                    await asyncio.sleep(POLL_INTERVAL * random.uniform(0.5, 1.5))
+                call.waited += perf_counter() - began
+                return
+        call.waited += perf_counter() - began
+        # The wait is over. A shorter answer is better than none.
+        if await self._ask(call, hold, asked) == Verdict.BLOCKED and hold.figure >= call.cost + asked.least:
+            await self._ask(call, hold, asked, at_most=hold.figure)
+
+    def _accept(self, call: Call, hold: Hold, asked: Quote) -> None:
+        hold.quote = asked
+        if hold.id and asked.wanted:
+            self._ledger.keep(hold.id, hold.figure, call.caller.terms)
+        hold.output_limit = call.output_limit
+        money = hold.figure - call.cost
+        if money < asked.wanted:
+            hold.output_limit = asked.output_bought_by(money)
+            call.constrained = True
+        elif call.output_limit is None and call.dialect.generates:
+            hold.output_limit = asked.price.max_output_tokens  # A ceiling from the settings is enforced.
+        if money < asked.wanted or call.output_limit != call.request.output_limit:
+            call.reply_headers["X-Budget-Max-Output"] = str(hold.output_limit)
+        elif call.constrained:
+            call.reply_headers.pop("X-Budget-Max-Output", None)
+
+
+def _exhausted(call: Call, hold: Hold, asked: Quote) -> ApiError:
+    limits, needed = call.caller.terms.limits, call.cost + asked.least
+    short = [
+        (i, limit) for i, limit in enumerate(limits) if limit is not None and limit - hold.spent[i] < needed
+    ]
+    index, limit = max(short, key=lambda found: found[0] % 2)  # A monthly limit resets last.
+    resets = hold.period.month_ends if index % 2 else hold.period.day_ends
+    left = max(limit - hold.spent[index], 0)
+    message = (
+        f"This {_LIMIT_NAMES[index]} budget of {dollars(limit)} has {dollars(left)} left, "
+        f"and the request needs at least {dollars(needed)}. It resets at {iso(resets)}."
+    )
+    # No Retry-After: some SDKs would sleep until the reset.
+    headers = {"X-Should-Retry": "false", "X-Budget-Reset": iso(resets)}
+    return ApiError(429, "budget_exceeded", message, headers=headers, error_type="insufficient_quota")
+
+
+def _busy() -> ApiError:
+    message = (
+        "Requests in flight hold all that is left of this budget. Try again, or set a lower output limit."
+    )
+    return ApiError(429, "budget_busy", message, headers={"Retry-After": "1"})
+
+
+def _unpriced(target: Target) -> ApiError:
+    message = (
+        f"The model `{target.model}` has no known price, so its budget cannot be enforced. In the settings, "
+        f'add model_prices: {{"{target.model}": {{input: 0.0, output: 0.0}}}} (USD per million tokens).'
+    )
+    return ApiError(400, "model_not_priced", message, param="model")
+
+
+def _store_unavailable() -> ApiError:
+    message = "The budget cannot be checked, because the store is unavailable. Try again shortly."
+    return ApiError(503, "store_unavailable", message, headers={"Retry-After": "1"})

@@ -1,0 +1,93 @@
+"""From a model's name to a provider that serves it."""
+
+import difflib
+from functools import lru_cache
+
+from proxy.core.errors import ApiError
+from proxy.core.target import Provider, Target
+from proxy.providers.wellknown import CURRENT_MODELS, upstream_name, vendor_for
+from proxy.settings import Settings
+from proxy.settings.vendors import VENDORS
+
+DEMO = "demo"
+DEMO_BACKUP = "demo/demo-backup"
+
+
+class Catalog:
+    def __init__(self, settings: Settings, demo_url: str) -> None:
+        self.providers: dict[str, Provider] = {}
+        """Those that are on, by name."""
+        self._settings = settings
+        self._aliases = settings.routing.aliases
+        self._listed: dict[str, str] = {}
+        for name, entry in settings.providers.items():
+            if not entry.missing_variable:
+                keys = tuple(key.get_secret_value() for key in entry.api_key)
+                base_url = entry.base_url.rstrip("/")
+                provider = Provider(name, entry.type, entry.vendor, base_url, keys, entry.forward_client_key)
+                self.providers[name] = provider
+        # The first provider to list a model gets it, but one that is on beats one that is off.
+        for name in [*self.providers, *settings.providers]:
+            for model in settings.providers[name].models:
+                self._listed.setdefault(model, name)
+        if demo_url and DEMO not in settings.providers:
+            self.providers[DEMO] = Provider(DEMO, "openai", "", demo_url, ("mock",))
+            self._listed.setdefault(DEMO, DEMO)
+        self.find = lru_cache(maxsize=4096)(self._find)
+        self._target = lru_cache(maxsize=8192)(Target)
+
+    def listing(self) -> dict[str, Target]:
+        """The names to advertise: aliases, listed models, and current ones where a provider lists none."""
+        names = [*self._listed]
+        for provider in self.providers.values():
+            if provider.name not in self._listed.values():
+                prefix = "" if self._by_vendor(provider.vendor) == provider.name else f"{provider.name}/"
+                names += [prefix + model for model in CURRENT_MODELS.get(provider.vendor, ())]
+        targets = {name: self.find_if_served(name) for name in [*names, *self._aliases]}
+        return {name: target for name, target in targets.items() if target is not None}
+
+    def find_if_served(self, name: str) -> Target | None:
+        try:
+            return self.find(name)
+        except ApiError:
+            return None
+
+    def _find(self, name: str) -> Target:
+        while name in self._aliases and self._aliases[name] != name:
+            name = self._aliases[name]
+        provider_name, model = self._locate(name)
+        provider = self.providers.get(provider_name)
+        if provider is not None and model and model.isprintable():
+            return self._target(provider, upstream_name(provider.vendor, model))
+        if provider_name in self._settings.providers and provider is None:
+            variable = self._settings.providers[provider_name].missing_variable
+            message = f"`{name}` is served by the provider {provider_name}, which is off: set {variable}."
+            raise ApiError(400, "provider_not_configured", message, param="model")
+        raise ApiError(404, "model_not_found", self._explain(name), param="model")
+
+    def _locate(self, name: str) -> tuple[str, str]:
+        if name in self._listed:
+            return self._listed[name], name
+        prefix, slash, rest = name.partition("/")
+        vendor = vendor_for(name)
+        # Groq's own name for a model can start with another provider's: `openai/gpt-oss-120b`.
+        borrowed_prefix = prefix in VENDORS and vendor not in (None, prefix) and self._by_vendor(vendor)
+        if slash and not borrowed_prefix and (prefix in self.providers or prefix in self._settings.providers):
+            return prefix, rest
+        if slash and prefix == "gemini":
+            return self._by_vendor("google"), rest
+        return self._by_vendor(vendor), name
+
+    def _by_vendor(self, vendor: str | None) -> str:
+        entries = self._settings.providers
+        names = [name for name, entry in entries.items() if vendor and entry.vendor == vendor]
+        return min(names, key=lambda name: (name not in self.providers, name != vendor), default="")
+
+    def _explain(self, name: str) -> str:
+        if vendor := vendor_for(name):
+            return (
+                f"The model `{name}` needs the provider {vendor}: add it under `providers` in the settings."
+            )
+        near = difflib.get_close_matches(name, [*self._listed, *self._aliases], n=1)
+        hint = f" Did you mean `{near[0]}`?" if near else ""
+        return f"No provider serves the model `{name}`.{hint} See GET /v1/models, or write `provider/model`."

@@ -1,0 +1,112 @@
+"""Caches embeddings one input at a time, so that a batch sends only its new inputs."""
+
+import asyncio
+import dataclasses
+import itertools
+from hashlib import sha256
+
+import orjson
+
+from fastpath.tokens import estimate
+from proxy.core.answer import Answer, Ending
+from proxy.core.request import Request
+from proxy.dialects import EMBEDDINGS
+from proxy.settings.schema import ExactCacheSettings
+from proxy.stages.base import Stage
+from proxy.stages.call import Call
+from proxy.stages.exact_cache.lookup import credit, mark_hit, scoped
+from proxy.stages.exact_cache.stage import ttl_for
+from proxy.store.answers import Answers, Entry
+from proxy.store.link import StoreUnavailable
+
+
+@dataclasses.dataclass(slots=True)
+class Split:
+    """An embeddings request, divided into what the cache has and what it lacks."""
+
+    request: Request
+    keys: list[bytes]
+    """One for each input, in order. Equal inputs have equal keys."""
+    found: dict[bytes, Entry]
+    missing: dict[bytes, str | list[int]]
+
+
+class EmbeddingCache(Stage):
+    name = "embedding_cache"
+
+    def __init__(self, settings: ExactCacheSettings, answers: Answers) -> None:
+        self._settings = settings
+        self._answers = answers
+
+    async def handle(self, call: Call) -> Answer | None:
+        lookup = call.lookup
+        if call.dialect is not EMBEDDINGS or lookup is None or not self._settings.enabled:
+            return None
+        request, scope = call.request, scoped(call, call.request.digest)
+        inputs = EMBEDDINGS.inputs(request)
+        keys = [self._answers.key_for(sha256(scope + orjson.dumps(item)).digest()) for item in inputs]
+        by_key = dict(zip(keys, inputs, strict=True))
+        found = await self._read(call, list(by_key)) if lookup.may_read else {}
+        split = Split(request, keys, found, {key: item for key, item in by_key.items() if key not in found})
+        if found:
+            costs = [entry.cost for entry in found.values()]
+            cost = None if None in costs else sum(cost or 0 for cost in costs)
+            credit(call, "cache", sum(entry.input_tokens for entry in found.values()), cost)
+        if not split.missing:
+            mark_hit(call)
+            return Answer(_render(split, call.target.model), None, Ending.STOP, "")
+        call.embeddings = split
+        if len(split.missing) < len(keys):
+            call.request = EMBEDDINGS.with_inputs(request, list(split.missing.values()))
+        # The exact cache stores nothing under this key, but lets identical calls share one.
+        lookup.key = self._answers.key_for(sha256(b"".join(split.missing)).digest())
+        return None
+
+    def respond(self, call: Call) -> None:
+        split = call.embeddings
+        if split is None or call.answer is None or call.lookup is None:
+            return
+        vectors = EMBEDDINGS.vectors(call.answer.body)
+        tokens, cost = (call.charges[-1].usage.input, call.charges[-1].cost) if call.charges else (0, None)
+        sizes = [
+            len(item) if isinstance(item, list) else estimate(item) or 1 for item in split.missing.values()
+        ]
+        shares = zip(
+            _apportion(tokens or call.tokens_saved, sizes), _apportion(cost or 0, sizes), strict=True
+        )
+        ttl = ttl_for(call, call.lookup, self._settings)
+        keep = call.lookup.may_write and ttl and not call.hit and not call.fell_back
+        for key, vector, (its_tokens, its_cost) in zip(split.missing, vectors, shares, strict=True):
+            entry = Entry(0, 0, its_tokens, 0, None if cost is None else its_cost, Ending.STOP, vector)
+            split.found[key] = entry
+            if keep and len(vector) <= self._settings.max_entry_size:
+                self._answers.put(key, entry.encode(), ttl)
+        # A shared answer may be in another caller's encoding.
+        if call.request is not split.request or call.hit:
+            call.reply_body = _render(split, call.answer.model or call.target.model)
+
+    async def _read(self, call: Call, keys: list[bytes]) -> dict[bytes, Entry]:
+        try:
+            stored = await asyncio.gather(*map(self._answers.get, keys))
+        except StoreUnavailable:
+            call.reply_headers["X-Cache-Reason"] = "store_unavailable"
+            return {}
+        found = {key: Entry.decode(value) for key, value in zip(keys, stored, strict=True) if value}
+        for key in found:
+            self._answers.touch(key)
+        return found
+
+
+def _render(split: Split, model: str) -> bytes:
+    entries = [split.found[key] for key in split.keys]
+    tokens = sum(entry.input_tokens for entry in entries)
+    return EMBEDDINGS.render(split.request, [entry.body for entry in entries], model, tokens)
+
+
+def _apportion(total: int, sizes: list[int]) -> list[int]:
+    """Whole shares in proportion to `sizes` that add up to exactly `total`."""
+    whole, marks, running = sum(sizes), [0], 0
+    for size in sizes:
+        running += size
+        marks.append(total * running // whole)
+    return [after - before for before, after in itertools.pairwise(marks)]

@@ -1,0 +1,187 @@
+"""Identical calls share one provider call, across workers and machines.
+
+The first call to miss the cache claims the answer and *leads*. Later ones find the claim, which names the
+leader's worker, and *follow*: they send it a JOIN, and repeat that as a heartbeat. The leader sends each
+follower the events so far, then new ones as they come, then the outcome. A call that nobody follows sends
+nothing. Messages can be lost, so each carries a number, and a gap or a silence counts as a lost leader.
+"""
+
+import asyncio
+import contextlib
+import itertools
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import orjson
+
+from proxy.core.answer import Closing
+from proxy.core.errors import ApiError
+from proxy.stages.call import Call
+from proxy.stages.exact_cache.lookup import entry_for
+from proxy.store.answers import Entry
+from proxy.store.client import Store
+from proxy.store.mailbox import Mailbox
+
+HEARTBEAT = 0.25
+MISSED_HEARTBEATS = 8
+_SHARED_HEADERS = ("X-Original-Model", "X-Fallback-Model", "X-Fallback-Reason", "X-Budget-Max-Output")
+
+
+class Outcome(Enum):
+    ANSWERED = "answered"
+    """The follower has the leader's answer."""
+    LOST = "lost"
+    """The leader left, died or fell silent. The follower removes its claim and looks up again."""
+    UNSHARED = "unshared"
+    """The leader failed, or its answer is not for this follower, which makes its own call."""
+
+
+@dataclass(slots=True)
+class _Follower:
+    address: bytes
+    key_id: str
+    messages_sent: int = 0
+
+
+class Followers:
+    """A leader's audience. True while anyone is in it."""
+
+    def __init__(self, call: Call, mailbox: Mailbox) -> None:
+        self._call = call
+        self._mailbox = mailbox
+        self._by_ticket: dict[str, _Follower] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._by_ticket)
+
+    def join(self, ticket: str, key_id: str) -> None:
+        transcript = self._call.transcript
+        if ticket in self._by_ticket:
+            self._tell(ticket, "alive")
+            return
+        self._by_ticket[ticket] = _Follower(_address_in(ticket.encode()), key_id)
+        self._tell(ticket, "events" if transcript else "alive", transcript.events() if transcript else b"")
+        if self._call.transfer is not None:
+            self._call.transfer.resume()  # The leader's slow client must not hold up the others.
+
+    def leave(self, ticket: str) -> None:
+        self._by_ticket.pop(ticket, None)
+        if self._call.abandoned and not self._by_ticket:
+            self._call.client.cancel()
+
+    def broadcast(self, events: bytes) -> None:
+        for ticket in list(self._by_ticket):
+            self._tell(ticket, "events", events)
+
+    def conclude(self) -> None:
+        call = self._call
+        entry = entry_for(call)
+        closing = [part.decode() for part in call.closing] if call.closing else None
+        for ticket in list(self._by_ticket):
+            if entry is not None:
+                self._tell(ticket, "answered", entry.encode(), closing)
+            elif call.error is not None and call.transcript is not None:
+                self._tell(ticket, "failed", b"", [call.error.status, call.error.code, call.error.message])
+            else:
+                self._tell(ticket, "lost" if call.abandoned else "unshared")
+        self._by_ticket.clear()
+
+    def _tell(self, ticket: str, kind: str, payload: bytes = b"", detail: Any = None) -> None:
+        call, follower = self._call, self._by_ticket[ticket]
+        # One key's budget or fallback must not decide what another key gets.
+        if follower.key_id != call.caller.id and (call.constrained or call.fell_back):
+            kind, payload = "unshared", b""
+            del self._by_ticket[ticket]
+        shared = {name: call.reply_headers[name] for name in _SHARED_HEADERS if name in call.reply_headers}
+        envelope = (kind, ticket, follower.messages_sent, shared, detail)
+        self._mailbox.send(follower.address, b"%b\n%b" % (orjson.dumps(envelope), payload))
+        follower.messages_sent += 1
+
+
+class _Following:
+    """A follower's side."""
+
+    def __init__(self, call: Call) -> None:
+        self.outcome: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
+        self.entry: Entry | None = None
+        self.missed_heartbeats = 0
+        self._call = call
+        self._messages_heard = 0
+
+    def hear(self, kind: str, payload: bytes, number: int, shared: dict[str, str], detail: Any) -> None:
+        call = self._call
+        if self.outcome.done():
+            return
+        if number != self._messages_heard or kind == "lost":
+            self.outcome.set_result(Outcome.LOST)
+            return
+        self._messages_heard += 1
+        self.missed_heartbeats = 0
+        if kind == "events" and call.request.stream:
+            call.reply_headers.update(shared)
+            call.emit(payload)
+        elif kind == "answered":
+            call.reply_headers.update(shared)
+            self.entry = Entry.decode(payload)
+            if call.transcript is not None:
+                call.closing = Closing(*(part.encode() for part in detail))
+            self.outcome.set_result(Outcome.ANSWERED)
+        elif kind == "failed" and call.transcript is not None:
+            self.outcome.set_exception(ApiError(*detail))
+        elif kind in ("failed", "unshared"):
+            self.outcome.set_result(Outcome.UNSHARED)
+
+
+class Flights:
+    def __init__(self, store: Store, worker_id: str) -> None:
+        self.mailbox = Mailbox(store, worker_id, self._receive)
+        self.leaders: dict[bytes, Call] = {}
+        """By claim. A call is entered before its claim is sent, and stays until its answer is stored."""
+        self._following: dict[str, _Following] = {}
+        self._serial = itertools.count()
+
+    def new_claim(self) -> bytes:
+        return b"%b:%d" % (self.mailbox.address, next(self._serial))
+
+    async def follow(self, call: Call, claim: bytes) -> tuple[Outcome, Entry | None]:
+        ticket, leader = self.new_claim().decode(), _address_in(claim)
+        self._following[ticket] = following = _Following(call)
+        try:
+            while following.missed_heartbeats < MISSED_HEARTBEATS:
+                self.mailbox.send(leader, orjson.dumps(("join", ticket, claim.decode(), call.caller.id)))
+                following.missed_heartbeats += 1
+                with contextlib.suppress(TimeoutError):
+                    return await asyncio.wait_for(
+                        asyncio.shield(following.outcome), HEARTBEAT
+                    ), following.entry
+            return Outcome.LOST, None
+        finally:
+            del self._following[ticket]
+            if following.entry is None:
+                self.mailbox.send(leader, orjson.dumps(("leave", ticket, claim.decode(), "")))
+
+    def _receive(self, message: bytes) -> None:
+        envelope, _, payload = message.partition(b"\n")
+        kind, ticket, *rest = orjson.loads(envelope)
+        if kind in ("join", "leave"):
+            self._hear_follower(kind, ticket, *rest)
+        elif following := self._following.get(ticket):
+            following.hear(kind, payload, *rest)
+
+    def _hear_follower(self, kind: str, ticket: str, claim: str, key_id: str) -> None:
+        call = self.leaders.get(claim.encode())
+        if call is None:
+            if kind == "join":
+                self.mailbox.send(_address_in(ticket.encode()), orjson.dumps(("lost", ticket, 0, {}, None)))
+            return
+        if call.followers is None:
+            call.followers = Followers(call, self.mailbox)
+        if kind == "join":
+            call.followers.join(ticket, key_id)
+        else:
+            call.followers.leave(ticket)
+
+
+def _address_in(claim: bytes) -> bytes:
+    return claim.partition(b":")[0]

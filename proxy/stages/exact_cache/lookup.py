@@ -1,0 +1,89 @@
+"""What every cache tier shares: who may be cached, under which key, and what a hit reports."""
+
+import re
+from hashlib import sha256
+
+from proxy.core.answer import Answer, Ending
+from proxy.core.errors import ApiError
+from proxy.core.money import Nanos, dollars
+from proxy.stages.call import Call
+from proxy.store.answers import Entry
+from proxy.store.link import Pending
+
+MAX_TTL = 366 * 86_400
+_TTL = re.compile(rb"(\d{1,9}(?:\.\d{1,3})?) *(ms|s|m|h|d|)")
+_SECONDS = {b"ms": 0.001, b"": 1, b"s": 1, b"m": 60, b"h": 3600, b"d": 86_400}
+
+
+class Lookup:
+    """A cacheable call's dealings with the caches."""
+
+    may_read = True
+    may_write = True
+    ttl: float | None = None
+    """From the request."""
+    key = b""
+    """Of the exact cache's entry. Empty when that tier has no part in the call."""
+    reply: Pending | None = None
+    claim = b""
+    """Set while this call may be the one that identical calls are waiting for."""
+    seen_before = False
+
+
+def lookup_for(call: Call) -> Lookup:
+    lookup = Lookup()
+    if control := call.headers.get(b"cache-control"):
+        directives = control.lower().replace(b" ", b"").split(b",")
+        lookup.may_read = b"no-cache" not in directives
+        lookup.may_write = b"no-store" not in directives
+    if (ttl := call.headers.get(b"x-cache-ttl")) is not None:
+        written = _TTL.fullmatch(ttl.strip().lower())
+        if written is None:
+            message = "X-Cache-TTL must be a number of seconds, or a duration such as 90s, 15m, 1h or 7d."
+            raise ApiError(400, "invalid_header", message, param="X-Cache-TTL")
+        lookup.ttl = min(float(written[1]) * _SECONDS[written[2]], MAX_TTL)
+        lookup.may_write &= lookup.ttl > 0
+    return lookup
+
+
+def scoped(call: Call, digest: bytes) -> bytes:
+    """Narrow a request's digest to the tenant, the namespace and the model. No part can hold a line break."""
+    provider = call.target.provider
+    namespace = call.headers.get(b"x-cache-namespace", b"")
+    model = f"{provider.name}\n{provider.base_url}\n{call.target.model}".encode()
+    return sha256(b"\n".join((call.caller.scope, namespace, model, digest))).digest()
+
+
+def entry_for(call: Call) -> Entry | None:
+    """The answer that a provider gave this call, if one did and it is intact."""
+    if call.answer is None or not call.charges:
+        return None
+    body = call.whole_body()
+    if call.transcript is not None and call.transcript.damaged:
+        return None
+    _, usage, cost = call.charges[-1]
+    # An estimate may be low, and an answer must never be served under a limit that it does not fit.
+    needs = usage.output * 2 if usage.estimated else usage.output
+    return Entry(needs, call.served_limit or 0, usage.input, usage.output, cost, call.answer.ending, body)
+
+
+def credit(call: Call, technique: str, tokens: int, cost: Nanos | None) -> None:
+    call.tokens_saved = tokens
+    call.saved[technique] = cost or 0
+    call.reply_headers["X-Tokens-Saved"] = str(tokens)
+    call.reply_headers["X-Cost-Saved"] = "unknown" if cost is None else dollars(cost)
+
+
+def mark_hit(call: Call, similarity: float | None = None) -> None:
+    """`similarity` is given for a semantic hit."""
+    call.hit = "cache" if similarity is None else "semantic"
+    headers = call.reply_headers
+    headers["X-Provider"] = "cache"
+    headers["X-Cache"] = "HIT" if similarity is None else "SEMANTIC_HIT"
+    headers["X-Cache-Similarity"] = "1.0" if similarity is None else f"{min(similarity, 1):.4f}"
+
+
+def serve(call: Call, entry: Entry, similarity: float | None = None) -> Answer:
+    mark_hit(call, similarity)
+    credit(call, call.hit, entry.input_tokens + entry.output_tokens, entry.cost)
+    return Answer(entry.body, None, Ending(entry.ending), "")

@@ -1,0 +1,80 @@
+"""Chooses the model, and checks that the caller may use it."""
+
+from proxy.core.errors import ApiError
+from proxy.pricing import PriceBook
+from proxy.providers import adapter_for
+from proxy.settings.schema import Condition, RoutingSettings
+from proxy.stages.base import Stage
+from proxy.stages.call import Call
+from proxy.stages.catalog import Catalog
+
+AUTO = "auto"
+
+
+class Route(Stage):
+    name = "route"
+
+    def __init__(self, routing: RoutingSettings, catalog: Catalog, prices: PriceBook) -> None:
+        self._routing = routing
+        self._catalog = catalog
+        self._prices = prices
+        self._has_auto = bool(routing.default or routing.rules)
+        baseline = routing.baseline or routing.default
+        self._baseline = catalog.find_if_served(baseline) if baseline else None
+
+    async def handle(self, call: Call) -> None:
+        request, caller = call.request, call.caller
+        name = request.model
+        if name == AUTO and self._has_auto:
+            name = self._choose(call)
+        target = self._catalog.find(name)
+        if caller.models and not (caller.may_use(target, name) or caller.may_use(target, request.model)):
+            message = f"This key may not use the model `{target.model}`. GET /v1/models lists those it may."
+            raise ApiError(403, "model_not_allowed", message, param="model")
+        adapter_for(call.dialect, target.provider)  # Refuses a provider that does not speak the dialect.
+        call.target = target
+        call.routed = True
+        if name != request.model or name in self._routing.aliases:
+            call.reply_headers["X-Routed-Model"] = target.model
+            if name != request.model and self._baseline is not target:
+                call.baseline = self._baseline
+
+        call.output_limit = request.output_limit
+        cap = caller.max_output_tokens
+        if cap and call.dialect.generates and (call.output_limit is None or call.output_limit > cap):
+            call.output_limit = cap
+            call.reply_headers["X-Budget-Max-Output"] = str(cap)
+
+    def finish(self, call: Call) -> None:
+        """Credit the rules with the difference in price for the same tokens. It can be negative."""
+        if call.baseline is not None and call.answer is not None and call.charges:
+            usage = call.charges[-1].usage
+            chosen, baseline = self._prices.price(call.target), self._prices.price(call.baseline)
+            if chosen and baseline:
+                call.saved["routing"] = baseline.cost(usage) - chosen.cost(usage)
+
+    def _choose(self, call: Call) -> str:
+        name = next((rule.use for rule in self._routing.rules if _holds(rule.when, call)), None)
+        if name := name or self._routing.default:
+            return name
+        message = "No routing rule matches this request, and `routing.default` is not set."
+        raise ApiError(400, "no_route", message, param="model")
+
+
+def _holds(when: Condition, call: Call) -> bool:
+    request, dialect = call.request, call.dialect
+    return (
+        (when.tag is None or when.tag in call.tags)
+        and (when.key is None or when.key == call.caller.name)
+        and (when.attempt_at_least is None or _attempt(call) >= when.attempt_at_least)
+        and (when.input_tokens_over is None or request.input_tokens > when.input_tokens_over)
+        and (when.has_tools is None or when.has_tools == dialect.has_tools(request))
+        and (when.has_images is None or when.has_images == dialect.has_images(request))
+    )
+
+
+def _attempt(call: Call) -> int:
+    header = call.headers.get(b"x-attempt", b"1").strip()
+    if not header.isdigit() or len(header) > 9:
+        raise ApiError(400, "invalid_header", "X-Attempt must be a whole number.", param="X-Attempt")
+    return int(header)

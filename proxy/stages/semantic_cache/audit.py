@@ -1,0 +1,66 @@
+"""Answers a sample of semantic hits afresh, counts the wrong ones and evicts their entries."""
+
+import asyncio
+import random
+from contextlib import suppress
+from time import time
+
+from proxy.core.answer import Ending
+from proxy.semantic.guard import Guard
+from proxy.semantic.verdict import Decision
+from proxy.stages.call import Call
+from proxy.stages.errands import Errands
+from proxy.stages.semantic_cache.judge import Judge
+from proxy.stages.services import Services
+from proxy.store.findings import note_audit
+from proxy.store.link import StoreUnavailable
+from proxy.store.periods import period_at
+
+MAX_RUNNING = 32
+ALIKE = 0.85
+"""The least cosine similarity at which two answers count as the same, when there is no judge."""
+SHORT_ANSWER = 300
+"""In answers this short, one changed number or negation is the whole difference, and cosine misses it."""
+
+
+class Audit:
+    def __init__(self, rate: float, judge: Judge, errands: Errands, services: Services) -> None:
+        self._rate = rate
+        self._judge = judge
+        self._errands = errands
+        self._services = services
+        self._running = 0
+
+    def consider(self, call: Call, entry_id: int, asked: str, served: bytes) -> None:
+        if self._running < MAX_RUNNING and random.random() < self._rate:
+            self._running += 1
+            self._services.background.run(self._audit(call, entry_id, asked, served))
+
+    async def _audit(self, call: Call, entry_id: int, asked: str, served: bytes) -> None:
+        try:
+            fresh = self._errands.prepare("audit", call, call.dialect, call.request, call.target)
+            fresh.output_limit = call.output_limit
+            answer = await self._errands.run(fresh)
+            if answer is None or answer.ending not in (Ending.STOP, Ending.TOOL_CALLS):
+                return
+            text_of = call.dialect.answer_text
+            right = await self._agree(call, asked, text_of(served), text_of(fresh.whole_body()))
+        finally:
+            self._running -= 1
+        if right is None:
+            return
+        note_audit(self._services.ledger, period_at(time()).day, wrong=not right)
+        if not right:
+            with suppress(StoreUnavailable):
+                await self._services.semantic.log.remove(entry_id)
+
+    async def _agree(self, call: Call, asked: str, cached: str, fresh: str) -> bool | None:
+        if cached == fresh:
+            return True
+        if self._judge.available:
+            return await self._judge.same_answer(call, asked, cached, fresh)
+        short = max(len(cached), len(fresh)) < SHORT_ANSWER
+        if short and Guard("faq").compare(cached, fresh).decision is Decision.REJECT:
+            return False
+        embed = (await self._services.semantic.local_embedder()).embed
+        return await asyncio.to_thread(lambda: float(embed(cached) @ embed(fresh))) >= ALIKE
