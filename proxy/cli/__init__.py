@@ -1,0 +1,1 @@
+"""The `farthing` command: one module for each subcommand, listed in `main`."""

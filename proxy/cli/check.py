@@ -4,17 +4,13 @@ from pathlib import Path
 
 import click
 
+from proxy.cli.options import config_option
 from proxy.settings import SettingsError, load_settings
 from proxy.settings.effective import as_yaml
 
 
 @click.command()
-@click.option(
-    "--config",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="The settings file. By default, the one that FARTHING_CONFIG names.",
-)
+@config_option
 def check(config: Path | None) -> None:
     """Validate the settings, and print them with secrets hidden."""
     try:

@@ -1,0 +1,5 @@
+"""Processes, sockets and routes.
+
+The `supervisor` owns the listening sockets and forks each `worker`. A worker serves `http` with an `App`,
+which sends model calls through the stages by way of `relay`, and all else to `routes`.
+"""

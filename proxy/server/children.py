@@ -1,0 +1,64 @@
+"""Forked processes of the supervisor."""
+
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from time import monotonic
+
+
+class Child:
+    """Runs `main(control)` in a fork. The control socket reaches end-of-file if the supervisor dies."""
+
+    def __init__(self, main: Callable[[socket.socket], None], not_for_child: Iterable[socket.socket]) -> None:
+        self.control, theirs = socket.socketpair()
+        self.control.settimeout(2.0)
+        self.started = monotonic()
+        self.exit_code: int | None = None
+        self.pid = os.fork()
+        if self.pid == 0:
+            code = 1
+            try:
+                _reset_signals()
+                for inherited in (self.control, *not_for_child):
+                    inherited.close()
+                main(theirs)
+                code = 0
+            finally:
+                os._exit(code)  # The supervisor's exit hooks are not ours to run.
+        theirs.close()
+
+    @property
+    def running(self) -> bool:
+        if self.exit_code is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            if pid:
+                self.exit_code = os.waitstatus_to_exitcode(status)
+                self.control.close()
+        return self.exit_code is None
+
+    def signal(self, number: int) -> None:
+        if self.running:
+            os.kill(self.pid, number)
+
+
+def exit_with_supervisor(control: socket.socket) -> None:
+    """For a child that does not watch its control socket itself."""
+
+    def wait() -> None:
+        with suppress(OSError):
+            control.recv(1)
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def _reset_signals() -> None:
+    signal.set_wakeup_fd(-1)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    # A terminal sends these to the whole group. The supervisor alone decides what they mean.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)

@@ -1,0 +1,164 @@
+"""One request and its reply."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import TYPE_CHECKING, Protocol
+
+from proxy.core.errors import ApiError
+from proxy.core.request import Headers
+from proxy.server.http.head import format_head
+
+if TYPE_CHECKING:
+    from proxy.server.http.connection import Connection
+
+UNREAD_LIMIT = 256 * 1024
+"""How much of a body is taken in before its handler has accepted the request."""
+
+
+class Observer(Protocol):
+    def on_leave(self) -> None:
+        """The client has gone."""
+
+    def on_congestion(self, congested: bool) -> None:
+        """The client has fallen behind in reading, or has caught up."""
+
+
+def overloaded() -> ApiError:
+    message = "The proxy is overloaded. Try again shortly."
+    return ApiError(503, "overloaded", message, headers={"Retry-After": "1"})
+
+
+def _too_large(limit: int) -> ApiError:
+    size = f"{limit / 2**20:g} MiB" if limit >= 2**20 else f"{limit} bytes"
+    return ApiError(413, "request_too_large", f"The request body is larger than the limit of {size}.")
+
+
+class Exchange:
+    refusal: ApiError | None = None
+    """Why the request cannot be read. Its handler should reply with this."""
+    observer: Observer | None = None
+    received = 0
+    buffered = 0
+    complete = False
+    """The whole request has arrived."""
+    head_sent = False
+    _wake_at = UNREAD_LIMIT
+    _arrival: "asyncio.Future[None] | None" = None
+    _chunked = True
+
+    def __init__(
+        self, connection: "Connection", method: str, url: bytes, headers: Headers, keep_alive: bool, old: bool
+    ) -> None:
+        self.connection = connection
+        self.method = method
+        self.path, _, self.query = url.decode("latin-1").partition("?")
+        self.headers = headers
+        self.keep_alive = keep_alive
+        self.reply_headers: dict[str, str] = {}
+        self._http_1_0 = old
+        self._pieces: list[bytes] = []
+
+    # Reading. The first three are the connection's side.
+
+    def on_body(self, data: bytes) -> None:
+        self._pieces.append(data)
+        self.received += len(data)
+        self.buffered += len(data)
+        if self._arrival is not None and (self.full or self.connection.listener.out_of_memory):
+            self.wake()
+
+    def wake(self) -> None:
+        if self._arrival is not None and not self._arrival.done():
+            self._arrival.set_result(None)
+
+    @property
+    def full(self) -> bool:
+        return self.buffered > self._wake_at
+
+    async def read(self, limit: int) -> bytes:
+        if not self.complete:
+            self._accept_body(limit)
+            self._wake_at = limit
+            while not self.complete and self.received <= limit:
+                await self._more()
+        if self.received > limit:
+            raise _too_large(limit)
+        body = b"".join(self._pieces)
+        self._pieces.clear()
+        return body
+
+    async def read_in_pieces(self, limit: int) -> AsyncIterator[bytes]:
+        """For a body too large to hold. The client is held back while the reader is busy."""
+        if not self.complete:
+            self._accept_body(limit)
+        while self._pieces or not self.complete:
+            if self.received > limit:
+                raise _too_large(limit)
+            if self._pieces:
+                piece = b"".join(self._pieces)
+                self._pieces.clear()
+                self.connection.listener.buffered -= len(piece)
+                self.buffered = 0
+                yield piece
+            else:
+                await self._more()
+
+    def _accept_body(self, limit: int) -> None:
+        if int(self.headers.get(b"content-length", 0)) > limit:
+            raise _too_large(limit)
+        if self.headers.get(b"expect", b"").lower() == b"100-continue" and not self._http_1_0:
+            self.connection.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+
+    async def _more(self) -> None:
+        if self.refusal is None:
+            if self.connection.listener.out_of_memory:
+                raise overloaded()
+            self._arrival = asyncio.get_running_loop().create_future()
+            self.connection.adjust_reading()
+            await self._arrival
+        if self.refusal is not None:
+            raise self.refusal
+
+    # Writing.
+
+    def reply(self, status: int, body: bytes, content_type: str = "application/json") -> None:
+        headers = self.reply_headers
+        if status != 204:
+            headers["Content-Type"] = content_type
+            headers["Content-Length"] = str(len(body))
+        head = self._head(status)
+        if self.method == "HEAD":
+            self.connection.write(head)
+        elif len(body) < UNREAD_LIMIT:
+            self.connection.write(head + body)
+        else:
+            self.connection.write(head)
+            self.connection.write(body)
+
+    def begin(self, status: int, content_type: str) -> None:
+        """Start a reply whose length is not known."""
+        self.reply_headers["Content-Type"] = content_type
+        if self._http_1_0:
+            self._chunked = self.keep_alive = False
+        else:
+            self.reply_headers["Transfer-Encoding"] = "chunked"
+        self.connection.write(self._head(status))
+
+    def write(self, data: bytes) -> None:
+        if data:  # An empty chunk would end the reply.
+            self.connection.write(b"%x\r\n%b\r\n" % (len(data), data) if self._chunked else data)
+
+    def end(self, data: bytes = b"") -> None:
+        self.write(data)
+        if self._chunked:
+            self.connection.write(b"0\r\n\r\n")
+
+    def _head(self, status: int) -> bytes:
+        self.head_sent = True
+        # After an early refusal the rest of the body would be taken for the next request.
+        if not self.keep_alive or not self.complete or self.connection.listener.draining:
+            self.keep_alive = False
+            self.reply_headers["Connection"] = "close"
+        elif self._http_1_0:
+            self.reply_headers["Connection"] = "keep-alive"
+        return format_head(status, self.reply_headers)

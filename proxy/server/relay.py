@@ -1,0 +1,144 @@
+"""Joins a client's exchange to the stages, and turns their outcome into a reply."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable
+from time import monotonic
+
+from proxy.core.answer import Closing
+from proxy.core.deadlines import Deadlines
+from proxy.core.errors import ApiError, ProviderError
+from proxy.dialects import Dialect
+from proxy.server.http.exchange import Exchange
+from proxy.stages.call import CLIENT_LEFT, Call
+from proxy.stages.cost import cost_comment
+from proxy.stages.order import Policy
+
+log = logging.getLogger(__name__)
+
+KEEP_ALIVE = b": keep-alive\n\n"
+
+
+def internal_error(request_id: str) -> ApiError:
+    log.exception("request %s failed", request_id)
+    message = f"The proxy failed on this request. Its log has the details, under {request_id}."
+    return ApiError(500, "internal_error", message)
+
+
+def refuse(exchange: Exchange, dialect: Dialect, error: ApiError) -> None:
+    exchange.reply_headers.update(error.headers)
+    relayed = error.body if isinstance(error, ProviderError) else None
+    exchange.reply(error.status, relayed or dialect.error_body(error))
+
+
+class Relay:
+    """The stages' `Client`, and the exchange's `Observer`."""
+
+    __slots__ = ("_call", "_exchange", "_policy", "_written", "deadline")
+
+    def __init__(self, exchange: Exchange, policy: Policy) -> None:
+        self._exchange = exchange
+        self._policy = policy
+        self._written = -1
+        self.deadline = monotonic() + policy.settings.fallback.commit_timeout
+
+    async def serve(self, dialect: Dialect, request_id: str, deadlines: Deadlines) -> None:
+        exchange, pipeline = self._exchange, self._policy.pipeline
+        call = Call(request_id, dialect, self, exchange.headers, exchange.query, exchange.reply_headers)
+        self._call = call
+        exchange.observer = self
+        deadlines.watch(self)
+        try:
+            answer = await pipeline.run(call)
+            if call.request.stream:
+                self._end_stream(call)
+            else:
+                pipeline.respond(call)
+                exchange.reply(200, call.reply_body or answer.body)
+        except ApiError as error:
+            self._fail(call, error)
+        except asyncio.CancelledError:
+            call.abandoned = True
+            if exchange.connection.transport.is_closing():
+                call.status = CLIENT_LEFT
+            else:
+                self._fail(call, ApiError(503, "shutting_down", "The proxy is shutting down. Try again."))
+        except Exception:
+            call.answer = None
+            self._fail(call, internal_error(request_id))
+        finally:
+            deadlines.drop(self)
+            del self._call  # The call refers to us; without the cycle no collection is needed.
+            pipeline.finish(call)
+
+    @property
+    def congested(self) -> bool:
+        return self._exchange.connection.congested
+
+    def read_body(self) -> Awaitable[bytes]:
+        if self._exchange.headers.get(b"content-encoding", b"identity") != b"identity":
+            raise ApiError(415, "unsupported_encoding", "Send the request body without a Content-Encoding.")
+        return self._exchange.read(self._policy.settings.server.max_body)
+
+    def send(self, events: bytes) -> None:
+        exchange = self._exchange
+        if not exchange.head_sent:
+            self._policy.pipeline.respond(self._call)
+            exchange.reply_headers["Cache-Control"] = "no-cache"
+            exchange.reply_headers["X-Accel-Buffering"] = "no"
+            exchange.begin(200, "text/event-stream; charset=utf-8")
+            self.deadline = monotonic() + self._policy.settings.fallback.keep_alive_interval
+        exchange.write(events)
+
+    def cancel(self) -> None:
+        self._exchange.connection.cancel()
+
+    def on_leave(self) -> None:
+        self._call.abandoned = True
+        if not self._call.followers:
+            self.cancel()
+
+    def on_congestion(self, congested: bool) -> None:
+        transfer = self._call.transfer
+        if transfer is not None and congested and not self._call.followers:
+            transfer.pause()
+        elif transfer is not None:
+            transfer.resume()
+
+    def on_deadline(self, now: float) -> None:
+        """A silent stream gets comments, so that no load balancer takes it for dead."""
+        call, exchange = self._call, self._exchange
+        if call.routed and call.request.stream:
+            if not exchange.head_sent or exchange.connection.written == self._written:
+                self.send(KEEP_ALIVE)
+            self._written = exchange.connection.written
+        self.deadline = now + self._policy.settings.fallback.keep_alive_interval
+
+    def _end_stream(self, call: Call) -> None:
+        if call.closing is not None and call.delivered is None:
+            events, closing = b"", call.closing
+        else:
+            events, closing = _rest_of(call)
+        self.send(events)
+        usage_event = closing.usage_event if call.request.wants_usage else b""
+        self._exchange.end(usage_event + cost_comment(call) + closing.final_event)
+
+    def _fail(self, call: Call, error: ApiError) -> None:
+        # Its traceback holds the frames that hold the call.
+        call.status, call.error, error.__context__ = error.status, error.with_traceback(None), None
+        if self._exchange.head_sent:
+            self._exchange.end(cost_comment(call) + call.dialect.error_event(error))
+        else:
+            self._policy.pipeline.respond(call)
+            refuse(self._exchange, call.dialect, error)
+
+
+def _rest_of(call: Call) -> tuple[bytes, Closing]:
+    """The events of an answer that did not reach this caller as a live stream."""
+    if call.delivered is None:
+        return call.dialect.replay(call.whole_body())
+    rest = call.dialect.resume(call.delivered, call.whole_body())
+    if rest is None:
+        message = "The call that this stream was sharing was lost, and a new one answered differently."
+        raise ApiError(502, "stream_interrupted", message)
+    return rest

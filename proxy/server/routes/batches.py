@@ -1,0 +1,3 @@
+from proxy.server.routes.visit import Route
+
+ROUTES: list[Route] = []

@@ -1,0 +1,70 @@
+"""The state of the caches, advice on prompts, and clearing."""
+
+from datetime import date, timedelta
+from time import time
+
+from proxy.core.request import Json
+from proxy.semantic.confidence import wilson_interval
+from proxy.server.routes.usage import let_workers_write, usd
+from proxy.server.routes.visit import Access, Route, Visit
+from proxy.store import findings
+from proxy.store.periods import period_at
+
+DAYS = 30
+MAX_ADVICE = 50
+
+
+def _recent_days() -> list[date]:
+    return [period_at(time()).day - timedelta(days=back) for back in range(DAYS)]
+
+
+async def audit_report(visit: Visit) -> Json:
+    audited, wrong = await findings.audits(visit.services.ledger, _recent_days())
+    return {
+        "audited": audited,
+        "wrong": wrong,
+        "false_hit_rate": wrong / audited if audited else None,
+        "false_hit_rate_ci95": wilson_interval(wrong, audited),
+    }
+
+
+async def prefix_advice(visit: Visit) -> list[Json]:
+    drifts = await findings.drifts(visit.services.ledger, _recent_days())
+    dearest = sorted(drifts.items(), key=lambda item: -item[1]["cost"])[:MAX_ADVICE]
+    return [
+        drift._asdict()
+        | {
+            "requests": totals["requests"],
+            "uncached_tokens": totals["tokens"],
+            "extra_cost_usd": usd(totals["cost"]),
+            "advice": "Send the tools in the same order each time."
+            if drift.place == "tools"
+            else f"Move what changes near character {drift.offset} of {drift.place} to the prompt's end.",
+        }
+        for drift, totals in dearest
+    ]
+
+
+async def state(visit: Visit) -> None:
+    await let_workers_write()
+    semantic = visit.services.semantic
+    in_index = {"entries": await semantic.log.size(), "entries_in_this_worker": len(semantic.replica or ())}
+    visit.reply(
+        {
+            "exact": {"entries": await visit.services.answers.size()},
+            "semantic": in_index | await audit_report(visit),
+            "prefix_advice": await prefix_advice(visit),
+        }
+    )
+
+
+async def clear(visit: Visit) -> None:
+    await let_workers_write()
+    services = visit.services
+    visit.reply({"exact": await services.answers.clear(), "semantic": await services.semantic.log.clear()})
+
+
+ROUTES = [
+    Route("GET", "/admin/cache", Access.ADMIN, state),
+    Route("POST", "/admin/cache/clear", Access.ADMIN, clear),
+]

@@ -1,0 +1,55 @@
+"""Finds a request's route, and checks who is asking."""
+
+import re
+from urllib.parse import unquote
+
+from proxy.core.errors import ApiError
+from proxy.server.http.exchange import Exchange
+from proxy.server.routes import batches, benchmark, cache, dashboard, health, keys, models, telemetry, usage
+from proxy.server.routes.visit import Access, Visit
+from proxy.stages.order import Policy
+from proxy.stages.services import Services
+from proxy.store.link import StoreUnavailable
+
+ROUTES = [
+    *health.ROUTES,
+    *models.ROUTES,
+    *usage.ROUTES,
+    *keys.ROUTES,
+    *cache.ROUTES,
+    *batches.ROUTES,
+    *benchmark.ROUTES,
+    *telemetry.ROUTES,
+    *dashboard.ROUTES,
+]
+
+
+def _pattern(path: str) -> re.Pattern[str]:
+    path = re.sub(r"\{(\w+)\*\}", r"(?P<\1>.+)", re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", path))
+    return re.compile(re.sub("^/v1", "(?:/v1)?", path))
+
+
+_PATTERNS = [(_pattern(route.path), route) for route in ROUTES]
+
+
+async def dispatch(exchange: Exchange, policy: Policy, services: Services) -> None:
+    matches = [(found, route) for pattern, route in _PATTERNS if (found := pattern.fullmatch(exchange.path))]
+    if not matches:
+        message = f"There is no route {exchange.path[:200]}. An OpenAI SDK's base URL should end in /v1."
+        raise ApiError(404, "route_not_found", message)
+    method = "GET" if exchange.method == "HEAD" else exchange.method
+    found, route = next((match for match in matches if match[1].method == method), matches[0])
+    if route.method != method:
+        allowed = ", ".join(sorted({route.method for _, route in matches}))
+        raise ApiError(405, "method_not_allowed", f"This route takes {allowed}.", headers={"Allow": allowed})
+
+    caller = None if route.access is Access.ANYONE else await policy.callers.identify(exchange.headers)
+    if caller is not None and route.access is Access.ADMIN and not caller.admin:
+        remedy = "Send the admin key." if policy.settings.admin_key else "Set `admin_key` in the settings."
+        raise ApiError(403, "admin_key_required", f"This route is for the proxy's operator. {remedy}")
+    path_values = {name: unquote(value) for name, value in found.groupdict().items()}
+    try:
+        await route.handler(Visit(exchange, policy, services, path_values, caller))
+    except StoreUnavailable:
+        message = "The store is unavailable. Try again shortly."
+        raise ApiError(503, "store_unavailable", message, headers={"Retry-After": "1"}) from None

@@ -1,0 +1,88 @@
+"""What has been spent: a caller's own balance, and the operator's report."""
+
+import asyncio
+from datetime import date
+from time import time
+
+import orjson
+
+from proxy.core.money import Nanos, plain_decimal
+from proxy.core.request import Json
+from proxy.server.routes.visit import Access, Route, Visit, invalid
+from proxy.stages.pipeline import FINISH_DELAY
+from proxy.store.ledger import Ledger, Terms
+from proxy.store.periods import iso, period_at
+from proxy.store.usage_book import GROUPINGS
+
+MAX_DAYS = 3660
+
+
+def usd(amount: Nanos | None) -> orjson.Fragment | None:
+    """An exact JSON number."""
+    return None if amount is None else orjson.Fragment(plain_decimal(amount))
+
+
+async def let_workers_write() -> None:
+    """Wait out the batching of finished calls, so that a report includes every reply already sent."""
+    await asyncio.sleep(FINISH_DELAY * 1.5)
+
+
+async def standing(ledger: Ledger, terms: Terms) -> Json:
+    period = period_at(time())
+
+    async def of(account: str, daily: Nanos | None, monthly: Nanos | None) -> Json:
+        balance = await ledger.balance(account, period)
+        return {
+            name: {
+                "used_usd": usd(used),
+                "held_usd": usd(balance.held),
+                "limit_usd": usd(limit),
+                "resets_at": iso(end),
+            }
+            for name, used, limit, end in (
+                ("daily", balance.today, daily, period.day_ends),
+                ("monthly", balance.this_month, monthly, period.month_ends),
+            )
+        }
+
+    own = await of(terms.account, *terms.limits[:2])
+    return own | {"team": await of(terms.team_account, *terms.limits[2:])} if terms.team_account else own
+
+
+async def own_usage(visit: Visit) -> None:
+    await let_workers_write()
+    visit.reply(await standing(visit.services.ledger, visit.caller.terms))
+
+
+async def report(visit: Visit) -> None:
+    query, today = visit.query, period_at(time()).day
+    by = list(dict.fromkeys(query.get("by", "key").lower().replace(" ", "").split(",")))
+    if not set(by) <= set(GROUPINGS):
+        raise invalid("by", f"`by` takes any of {', '.join(GROUPINGS)}, separated by commas.")
+    first, last = _day(query, "since", today.replace(day=1)), _day(query, "until", today)
+    if not 0 <= (last - first).days <= MAX_DAYS:
+        raise invalid("since", "`since` must be on or before `until`, and within ten years of it.")
+    await let_workers_write()
+    rows = await visit.services.usage_book.report(first, last, by)
+    data = [
+        {
+            **{name: value for name, value in row.items() if name not in ("cost", "saved")},
+            "cost_usd": usd(int(row["cost"])),
+            "saved_usd": usd(int(row["saved"])),
+        }
+        for row in rows
+    ]
+    visit.reply({"since": first, "until": last, "by": by, "data": data})
+
+
+def _day(query: dict[str, str], name: str, default: date) -> date:
+    try:
+        return date.fromisoformat(query[name]) if name in query else default
+    except ValueError:
+        raise invalid(name, f"`{name}` must be a date such as {default}.") from None
+
+
+ROUTES = [
+    Route("GET", "/v1/usage", Access.CALLER, own_usage),
+    Route("GET", "/admin/usage", Access.ADMIN, report),
+]

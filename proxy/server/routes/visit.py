@@ -1,0 +1,68 @@
+"""What a route is given, and how it is declared."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
+
+import orjson
+
+from proxy.core.errors import ApiError
+from proxy.core.request import Json
+from proxy.server.http.exchange import Exchange
+from proxy.stages.callers import Caller
+from proxy.stages.order import Policy
+from proxy.stages.services import Services
+
+MAX_JSON = 1024 * 1024
+
+
+class Access(Enum):
+    ANYONE = "anyone"
+    CALLER = "caller"
+    ADMIN = "admin"
+
+
+@dataclass(slots=True)
+class Visit:
+    exchange: Exchange
+    policy: Policy
+    services: Services
+    path_values: dict[str, str]
+    identity: Caller | None
+
+    @property
+    def caller(self) -> Caller:
+        assert self.identity is not None, "a route open to anyone has no caller"
+        return self.identity
+
+    @property
+    def query(self) -> dict[str, str]:
+        return dict(parse_qsl(self.exchange.query))
+
+    async def json(self) -> Json:
+        raw = await self.exchange.read(MAX_JSON)
+        try:
+            body = orjson.loads(raw.removeprefix(b"\xef\xbb\xbf") or b"{}")
+        except orjson.JSONDecodeError as error:
+            raise ApiError(400, "invalid_json", f"The body is not valid JSON: {error}.") from None
+        if not isinstance(body, dict):
+            raise ApiError(400, "invalid_json", "The body must be a JSON object.")
+        return body
+
+    def reply(self, body: Any, status: int = 200) -> None:
+        self.exchange.reply_headers["Cache-Control"] = "no-store"
+        self.exchange.reply(status, body if isinstance(body, bytes) else orjson.dumps(body))
+
+
+class Route(NamedTuple):
+    method: str
+    path: str
+    """`{name}` stands for one segment, and `{name*}` for the rest of the path."""
+    access: Access
+    handler: Callable[[Visit], Awaitable[None]]
+
+
+def invalid(param: str, message: str) -> ApiError:
+    return ApiError(400, "invalid_parameter", message, param=param)
