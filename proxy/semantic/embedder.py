@@ -1,7 +1,5 @@
 """The local embedder: the mean of WordLlama's token vectors, read straight from its package."""
 
-import proxy.semantic.single_thread  # noqa: F401  # isort: split
-
 import importlib.util
 import json
 from pathlib import Path
@@ -9,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 from tokenizers import Tokenizer
+
+import proxy.semantic.single_thread  # noqa: F401  # isort: split
 
 _WEIGHTS = "weights/l2_supercat_256.safetensors"
 _TOKENIZER = "tokenizers/l2_supercat_tokenizer_config.json"

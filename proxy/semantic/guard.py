@@ -14,7 +14,7 @@ from proxy.semantic.rules.frames import with_plain_opening
 from proxy.semantic.rules.material import has_code, is_about_wording, separate
 from proxy.semantic.rules.objections import find_objection
 from proxy.semantic.rules.reading import read
-from proxy.semantic.rules.rearrangements import are_the_same
+from proxy.semantic.rules.sameness import are_the_same
 from proxy.semantic.verdict import Decision, Reason, Verdict
 
 __all__ = ["Decision", "Guard", "GuardMode", "Reason", "Verdict"]
@@ -108,7 +108,7 @@ def _differ_trivially(cached: str, asked: str) -> bool:
     if len({mark[0] in ".。" for mark in marks}) > 1 or any(".." in mark for mark in marks):
         return False
     ours, theirs = ours.lstrip("¿"), theirs.lstrip("¿")
-    starts_a_word = ours[1:3].islower() and ours[1:3].isalpha()
+    starts_a_word = ours[1:3].islower() and (ours[1:3].isalpha() or not ours[:2].isascii())
     return ours == theirs or (
         starts_a_word and ours[1:] == theirs[1:] and ours[0].lower() == theirs[0].lower()
     )

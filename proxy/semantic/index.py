@@ -5,8 +5,6 @@ sharded so that none is slow to resize, and whatever removes in bulk does a boun
 `bytes` object in a dict of ints, which the garbage collector does not track.
 """
 
-import proxy.semantic.single_thread  # noqa: F401  # isort: split
-
 import math
 import struct
 from array import array
@@ -14,6 +12,7 @@ from array import array
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+import proxy.semantic.single_thread  # noqa: F401  # isort: split
 from proxy.semantic.matcher import CANDIDATES, Match
 from proxy.semantic.sign_codes import SignCodes, sign_code
 

@@ -4,19 +4,20 @@ Close vectors agree in most signs, and faiss compares 100,000 such codes in a fr
 Unlike a graph or an inverted file, this needs no training, and a deletion leaves nothing to rebuild.
 """
 
-import proxy.semantic.single_thread  # noqa: F401  # isort: split
-
 from array import array
 
 import faiss
 import numpy as np
 from numpy.typing import NDArray
 
+import proxy.semantic.single_thread  # noqa: F401  # isort: split
+
 _SEGMENT_ROWS = 8192
 """Bounds what one append or deletion may have to copy."""
 _MOST_BITS = 512
 
 faiss.omp_set_num_threads(1)
+_hammings = faiss.hammings  # type: ignore[attr-defined]  # Missing from the stubs.
 
 
 def sign_code(vector: NDArray[np.int8]) -> bytes:
@@ -78,11 +79,11 @@ class SignCodes:
         for segment in reversed(self._segments.values()):
             size = len(segment.ids)
             codes = np.frombuffer(segment.codes, np.uint8)
-            faiss.hammings(query_pointer, faiss.swig_ptr(codes), 1, size, len(code), scratch_pointer)
+            _hammings(query_pointer, faiss.swig_ptr(codes), 1, size, len(code), scratch_pointer)
             distances, ids = scratch[:size], np.frombuffer(segment.ids, np.int64)
+            rows = (distances < radius).nonzero()[0]
             # The dead are dropped before the best are picked, so that they take no place on the list.
-            live = (np.frombuffer(segment.expiries) > now) & (ids >= lowest_id)
-            rows = (live & (distances < radius)).nonzero()[0]
+            rows = rows[(np.frombuffer(segment.expiries)[rows] > now) & (ids[rows] >= lowest_id)]
             best_ids = np.concatenate((best_ids, ids[rows]))
             best_distances = np.concatenate((best_distances, distances[rows]))
             if len(best_ids) > count:

@@ -6,19 +6,22 @@ when two questions are alike except for one word, that word is usually the point
 """
 
 from proxy.semantic.rules.grammar import FUNCTION_WORDS, words
+from proxy.semantic.rules.inflection import singular
 from proxy.semantic.rules.reading import Reading
 from proxy.semantic.rules.synonyms import sense
 
 _FILLERS = frozenset(
     sense(word)
     for word in words(
-        """please just really actually exactly still yet already currently now recently even also very quite simply
-        kindly possible able help know tell explain want get make go try seem think believe wonder notice see
-        happen thing something anything anyone someone way reason kind one sure ok hi hello hey thanks sorry
-        information problem available use"""
+        """please just really actually exactly still yet already currently now recently even also very
+        quite simply kindly possible able help know tell explain want get make go try seem think
+        believe wonder notice see happen thing something anything anyone someone way reason kind one
+        sure ok hi hello hey thanks sorry information problem"""
     )
 )
-_MOST_UNSHARED = 4
+_LINKS = words("of 's , a the do")
+_TELLING = words("i you he she we they to from by at until about")
+_MOST_UNSHARED = 3
 
 
 def has_drifted(first: Reading, second: Reading) -> bool:
@@ -50,8 +53,14 @@ def _slots(topic: list[str], unshared: set[str]) -> set[tuple[str, str]]:
 
 
 def _is_minimal_pair(first: Reading, second: Reading) -> bool:
-    """Whether the same words were reordered, or a detail was added to an otherwise equal sentence."""
-    if sorted(first.tokens) == sorted(second.tokens):
+    """Whether the sentences are equal but for their order, an added detail or one telling small word."""
+    if first.words - _LINKS == second.words - _LINKS:
+        return True
+    changed = first.words ^ second.words
+    is_one_swap = len(changed) == 2 and len(first.tokens) == len(second.tokens)
+    if is_one_swap and (changed <= _TELLING or len(set(map(singular, changed))) == 1):
+        return True
+    if not changed.isdisjoint(("all", "every", "each")):
         return True
     shorter, longer = sorted((first, second), key=lambda reading: len(reading.tokens))
     remaining = iter(longer.tokens)

@@ -7,6 +7,7 @@ Each rule works on one sentence, as lower-case tokens joined by spaces, and is t
 import re
 
 from proxy.semantic.rules.grammar import AUXILIARIES, REQUEST_VERBS
+from proxy.semantic.rules.things import SYSTEMS
 
 _REQUEST = "|".join(sorted(REQUEST_VERBS))
 _AUXILIARY = "|".join(sorted(AUXILIARIES))
@@ -14,7 +15,7 @@ _WH = "what|which|who|when|where|why|how"
 _CLAUSE = rf"(?:{_WH}|{_AUXILIARY}|{_REQUEST}|i|my|please)\b"
 _THANKS = r"(?:many )?(?:thanks|thank you)(?: so much| very much| a lot)?(?: in advance)?(?: for your help)?"
 _HELLO = (
-    r"(?:hi|hello|hey)(?: there| team| all| everyone)?|good (?:morning|afternoon|evening)|excuse me"
+    r"(?:hi|hello|hey)(?: there| team| all| everyone)?|excuse me"
     r"|sorry to bother you(?: ,)?(?: but)?|(?:i have a |a |one )?(?:quick )?question"
     r"|just (?:wondering|curious)|out of curiosity"
 )
@@ -27,10 +28,10 @@ _ASKING = (
     rf" (?=(?:{_REQUEST})\b))?"
 )
 _OPENING = re.compile(rf"(?:(?:{_HELLO})(?: ,)? (?={_CLAUSE})|(?:so|ok|okay|well) , )*{_ASKING}")
-_CLOSING = re.compile(rf"(?: , (?:please|{_THANKS})|(?<! to)(?<! say)(?<! for)(?<! of) please)$")
+_CLOSING = re.compile(rf"(?: , (?:please|{_THANKS})|(?<! to)(?<! say)(?<! for)(?<! of)(?<! i) please)$")
 _FRONTED = re.compile(
     r"((?:in|on|at|for|with|without|using|from|during|after|before|as|since|by|if|unless"
-    rf"|when(?! (?:{_AUXILIARY})\b)) [^,]+) , ([^,]+)"
+    rf"|when(?! (?:{_AUXILIARY})\b)) [^,]+) , ([^,]+|(?<=\d{{4}} , )(?!\d).+)"
 )
 _INDIRECT = re.compile(
     r"(?:tell me|let me know|show me|explain(?: to me)?|do you know|does any(?:one|body) know"
@@ -39,33 +40,121 @@ _INDIRECT = re.compile(
     rf"(?: ,)? (?=(?:{_WH})\b)"
 )
 _VERB_LAST = re.compile(rf"({_WH}) ((?!(?:{_AUXILIARY})\b)[^,]+) (is|are|was|were)")
-_ADDRESSED = (
-    r"(?!.*\b(?:you|your|yours|yourself)\b)(?!(?:feel|think|know|like|work|do|look|see|handle|rate)\b)"
+# "How do you boil an egg?" means anyone. With these verbs and nouns, it may mean whoever answers.
+_NOT_YOUR_WAY = (
+    "(?!(?:feel|think|know|like|work|do|look|see|handle|rate|use|store|collect|protect|process|decide|generate"
+    r"|answer|respond|remember|deliver|ship|spend|define|describe)\b)"
 )
+_YOURS = (
+    r"(?:\S+ )?(?:rates?|prices?|fees?|polic\w+|customers|users|data|products?|services?|models?|answers"
+    "|day|name)"
+)
+_ADDRESSED = rf"(?!.*\b(?:you|your|yours|yourself)\b){_NOT_YOUR_WAY}"
+_GOOD = "best|good|great"
+_PLEASING = "interesting|inspiring|inspirational|amazing|beautiful|useful|effective|common|popular|famous"
+_RECOMMENDED = "books|places|movies|songs|websites|apps|resources|courses|tools|exercises|tips"
+_PLAIN_SUBJECT = r"((?:(?!(?:all|every\w*|some\w*|many|most|both|who|that|which)\b)\S+ ){0,2}\S+)"
+_PEOPLE = "wife|husband|partner|girlfriend|boyfriend|mother|father|son|daughter|child|boss|friend|name|age"
 
 _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
+        (r"(?<!not )(?<!never )\b(?:really|actually) |(?:(?<=^what )|(?<=^how )|(?<=^why ))exactly ", ""),
+        (r"^(what|which|who) do you think (is|are) ", r"\1 \2 "),
+        (r"^how much time (?=do|will|would|should)", "how long "),
+        # Asking for a thing.
         (r"^(?:tell me|let me know) (?=the \S+(?: \S+)? of |your |\S+ 's )", "what is "),
         (r"^(?:what|which) (?:is|are) ", "what is "),
-        (r"^(what is|give me|suggest|recommend|list|name) some (?:of (?=the ))?", r"\1 "),
+        (r"^(what is|give me|suggest|recommend|list|name) some (?:of (?=the |best ))?", r"\1 "),
+        (r"^(?:what|which) ((?:\S+ ){1,2})(?:is|are) (?:the )?best (?=for |to )", r"what is the best \1"),
+        (r"^what (colou?r|size|shape|age) (?:is|are) ", r"what is the \1 of "),
         (r"^(recommend|suggest|write|find) me ", r"\1 "),
         (r"^(?:may|can|could) i (?:please )?have (?=an? (?:list|recipe|summary|example) )", "give me "),
         (r"^(?:what is the (?:meaning|definition) of|what is meant by|define) (.+)", r"what does \1 mean"),
-        (r"^what is the steps to ", "how to "),
-        (r"^(how|where) (?:(?:do|can|could|would) i|(?:does|can|would) one|i can) (?!not\b)", r"\1 to "),
-        (rf"^how (?:do|can) (?:you|we) {_ADDRESSED}(?=\S+ \S)", "how to "),
-        (r"^what (?:should|do) i do (?=if|when|about)", "what to do "),
+        (r"^what time (?=does |do )", "when "),
+        (r"^(?:what is it|what does it feel|how does it feel)(?: like)? to ", "what is it like to "),
+        (r"^what is it like (be|work|study|own)ing ", r"what is it like to \1 "),
+        (r"^what is it like (hav|liv)ing ", r"what is it like to \1e "),
+        (
+            r"^what is (?:the )?(?:good|great|top|nice) (?=(?:[a-z]+ ){0,2}[a-z]+[^s ]s\b(?<! is))",
+            "what is the best ",
+        ),
+        (rf"^what is (?=(?:{_RECOMMENDED}) (?:to|for|on|about|in) )", "what is the best "),
+        (rf"^what is (?:the )?most (?=(?:{_PLEASING}) (?:[a-z]+ )?[a-z]+[^s ]s\b)", "what is "),
+        (r"^what is (?:the )?(?:main|major|key|basic) (?=differences? between)", "what is the "),
+        (r"^what (?:will happen|happens) (?:if|when) (?=i |you )", "what happens if "),
+        (r"^(why (?:is|are) (?:\S+ ){1,4})so (?!much|many|that|few|little)", r"\1"),
+        (r"^how is it like ", "what is it like "),
+        # What a thing is for goes without saying.
+        (r"^(what is .*\b(?:books?|novels?)) to read(?= for| in| on| about|$)", r"\1"),
+        (r"^(what is .*\b(?:movies?|films?|shows?|series)) to watch(?= for| in| on| about|$)", r"\1"),
+        (r"^(what is .*\b(?:places?|beach(?:es)?|cities|museums?)) to (?:visit|see)(?= in|$)", r"\1"),
+        (r"^(what is .*\bbest [^,]+) to buy(?= for| in| under|$)", r"\1"),
+        (r"^(what is .*\bbest (?:\S+ )?books?) (?:for|of)(?= (?!\d|the |all |this |my |me\b))", r"\1 on"),
+        (r"(\b(?:\w+est|most|worst) [^,]+) (?:of all time|in history|ever made|ever)$", r"\1 ever"),
+        (r"(\b(?:greatest|favorite|worst) [^,]+) ever$", r"\1"),
+        (rf"^which (?!(?:of|one|ones|{_AUXILIARY})\b)", "what "),
+        (r"^what is your (?:opinions?|views?|thoughts|take) (?:on|of|about) ", "what do you think of "),
+        (
+            r"^how (?:is|are) (.+) different (?:from|to|than) (.+)",
+            r"what is the difference between \1 and \2",
+        ),
+        (r"^how (?:do|does) (.+) differ from (.+)", r"what is the difference between \1 and \2"),
+        (r"^what is the causes? of ", "what causes "),
+        (r"^how much (?:do|does) (?!it )(.+) cost$", r"what is the price of \1"),
+        (r"^what is the cost of (?!living)", "what is the price of "),
+        (r"^what would happen if ", "what if "),
+        (r"\b(you|i) have ever\b", r"\1 have"),
+        (r"^(is|are) there any ", r"\1 there "),
+        # Asking how.
+        (
+            rf"^what is (?:the |a )?(?:(?:{_GOOD}) )?(?:ways?|steps|methods?|procedure|process) (?:to|i can) ",
+            "how to ",
+        ),
+        (r"^what (?:should|can|do) (?:i|one) (?:have to |need to )?do to (?!my |the |an? )", "how to "),
+        (r"^what is (?:the )?(?:fastest|quickest) ways? to (.+)", r"how to \1 quickly"),
+        (r"^what is (?:the |an )?(?:easiest|easy|simplest) ways? to (.+)", r"how to \1 easily"),
+        (r"^what is (?:(?:the best|good) )?tips (?:to|on how to) ", "how to "),
+        (r"^is there (?:a|any) way (?:to|i can) ", "how to "),
+        (r"^how (?:do|does|can|would|should) (?:a person|someone|somebody) (?!not\b)", "how to "),
+        (
+            rf"^how (?:do|can) you {_NOT_YOUR_WAY}(\S+(?: up| out| of| rid of)?) your (?!{_YOURS}\b)",
+            r"how to \1 my ",
+        ),
+        (rf"^how (?:do|can) we {_NOT_YOUR_WAY}(\S+) our ", r"how to \1 my "),
+        (r"^(how|where) (?:(?:do|can|could|would) i|(?:do|does|can|would) one|i can) (?!not\b)", r"\1 to "),
+        (r"^how should (?:i|one) (?!not\b)", "how to "),
+        (rf"^how (?:(?:do|can) (?:you|we)|should we|we can|you can) {_ADDRESSED}(?=\S+ \S)", "how to "),
+        (rf"^where can (?:you|we) {_ADDRESSED}(?=\S+ \S)", "where to "),
+        (rf"^(how to \S+(?: up| out| of| rid of)?) my (?!(?:own|\S+ 's|{_PEOPLE})\b)", r"\1 the "),
+        (r"^how to be (?=an? |more |less )", "how to become "),
+        (r"^how to (?:know|tell|find out) (?:if|whether) ", "how to know if "),
+        (r"^(how to .+) (?:fast|rapidly)$", r"\1 quickly"),
+        (
+            rf"^(how to (?!.*\b(?:his|her|their|another|else)\b).* (?:in|on|from|for|of|with))"
+            rf" my (?!own|{_PEOPLE})",
+            r"\1 the ",
+        ),
+        (r"\blearn how to\b", "learn to"),
+        (r"^what (?:should|do|can) (?:i|one) do (?=if|when|about|after|before)", "what to do "),
+        # Asking whether.
         (r"^(?:could i|may i|am i able to|is it possible for me to) ", "can i "),
-        (r"^(?:is it possible|is there (?:a|any) way) to (?=.*\bmy\b)", "can i "),
-        (r"^is there (?:a|any) way to ", "is it possible to "),
-        (r"^why (do|does|did|is|are|was|were|can|will|has|have) not (.+)", r"why not \1 \2"),
-        (r"^why (do|does|did|is|are|was|were|can|will|has|have) (\S+(?: \S+){0,2}) not ", r"why not \1 \2 "),
-        (r"^(why|how|where) do (?!i |you |we )", r"\1 "),
+        (r"^(?:is it possible to|can one) ", "can i "),
+        # The auxiliary of a direct question, which an indirect one lacks.
+        (rf"^why ({_AUXILIARY}) not (.+)", r"why not \1 \2"),
+        (rf"^why (is|are|was|were) {_PLAIN_SUBJECT} not ", r"why not \1 \2 "),
+        (rf"^why ({_AUXILIARY}) {_PLAIN_SUBJECT} not (?!\w+ing\b)", r"why not \1 \2 "),
+        (r"^(why|how|where) do ", r"\1 "),
         (r"^how does (.+) work$", r"how \1 works"),
         (r"^what does ((?:\S+ )+)do$", r"what \1does"),
         (r"^(briefly|quickly|simply) (.+)", r"\2 \1"),
         (r"\bi would like\b", "i want"),
+        (r"\b(all|both|half) of (?=the |my |your )", r"\1 "),
+        (r"\bbelow (?=[\d$€£])", "under "),
+        (r"^(what is the (?:\w+est|most) (?:\S+ ){1,2})of (?=the world$|my life$|your life$)", r"\1in "),
+        (r"\b(is|are|was|were|of|has|had|for|by) (?:about|around) (?=\d)", r"\1 approximately "),
+        (r"\b(born|educated|buried) at (?=(?!home|sea|night|the )[a-z])", r"\1 in "),
+        (rf"\bin (?=(?:{'|'.join(sorted(SYSTEMS))})(?:$| (?:to|for|with|without|using|and|if)\b))", "on "),
     )
 ]
 

@@ -10,7 +10,7 @@ PLACEHOLDER = "\ufffc"
 
 # No span may hold its own opening mark, so an unclosed one is not scanned again from each later mark.
 _QUOTED = re.compile(
-    r'`([^`]+)`|"([^"]*)"|“([^“”]*)”|„([^„“”]*)[“”]|«([^«»]*)»|「([^「」]*)」'
+    r'`([^`]+)`|"{1,3}([^"]+)"{1,3}|“([^“”]*)”|„([^„“”]*)[“”]|«([^«»]*)»|「([^「」]*)」'
     r"|(?<!\w)['‘]((?:[^'‘’]|(?<=\w)['’](?=\w))++)['’](?!\w)"
 )
 _GREETING = re.compile(
@@ -19,21 +19,27 @@ _GREETING = re.compile(
 )
 _MATERIAL_STARTS = re.compile(r":(?=\s|[^\W\d])|\n|(?=```)")
 _CODE = re.compile(
-    r"[=<>{}\[\]|\\^~]|\w\(\)|&&|\+\+|(?<!\S)--?[A-Za-z]|(?<!\S)\.{1,2}(?= \w)"
-    r"|\b(?:SELECT|INSERT|UPDATE|DELETE) (?=.{0,200}[a-z])|\b(?i:select \S{1,80} from|def|elif|printf|regex)\b"
+    r"[=<>{}\[\]|\\^~]|\w\(\)|&&|\+\+|(?<!\S)--?[A-Za-z]|(?<!\S)\.{1,2}(?= [a-z])"
+    r"|\b(?:and|or|not) \(\w+ (?:and|or) |\b(?:and|or) \w+\) (?:and|or)\b"
+    r"|\b(?:SELECT|INSERT|UPDATE|DELETE) (?=.{0,200}[a-z])"
+    r"|\b(?i:select \S{1,80} from|def|elif|printf|regex)\b"
 )
 _WORD = re.compile(r"[a-z]+")
 _ABOUT_WORDING = words(
-    """translate translated translation translating proofread grammar grammatical grammatically spell spelled spelt
-    spelling spellcheck punctuation punctuate capitalize capitalise capitalization uppercase lowercase rhyme rhymes
-    rhyming synonym synonyms antonym antonyms anagram anagrams palindrome syllable syllables vowels consonants
-    pronounce pronounced pronunciation etymology rephrase reword paraphrase rewrite verbatim echo transcribe
-    conjugate plural typo typos base64 md5 sha256 rot13 morse phrase idiom lyrics"""
+    """translate translated translation translating proofread grammar grammatical grammatically spell
+    spelled spelt spelling spellcheck punctuation punctuate capitalize capitalise capitalization
+    uppercase lowercase rhyme rhymes rhyming synonym synonyms antonym antonyms anagram anagrams
+    palindrome syllable syllables vowels consonants pronounce pronounced pronunciation etymology
+    rephrase reword paraphrase rewrite verbatim echo transcribe conjugate plural typo typos base64 md5
+    sha256 rot13 morse phrase idiom lyrics tense participle superlative adjective adverb noun verb
+    slang"""
 )
 _MENTION = re.compile(
-    r"\b(?:(?:you|to|i|one) say|(?:the|this) (?:word|term|string|sentence|text|title|name) (?!of\b)|correct to"
-    r"|(?:many|count|count the|number of) (?:letters|characters|words)|(?:called|named|titled) \w)"
-    r"|^(?:please |(?:can|could) you )?(?:say|repeat|print|type|output|(?:reply|respond|answer) with|correct)\b"
+    r"\b(?:(?:you|to|i|one) say"
+    r"|(?:the|this) (?:word|term|string|sentence|text) (?!of\b)|correct to|make (?:this|it) (?:more|less|sound)"
+    r"|(?:many|count|count the|number of) (?:letters|characters|words))"
+    r"|^(?:please |(?:can|could) you )?(?:say|repeat|print|type|output"
+    r"|(?:reply|respond|answer) with|correct)\b"
 )
 
 

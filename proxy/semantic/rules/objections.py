@@ -14,6 +14,15 @@ from proxy.semantic.verdict import Reason
 _RESTRICTIONS = grammar.words("only except unless least most best worst")
 _TENSES = opposites.Contrasts("am is are do does / was were did / will shall")
 _FORMAT_STEMS = frozenset(map(stem, things.FORMATS))
+_HOW_KINDS = {
+    "many": "amount",
+    "much": "amount",
+    "long": "when",
+    "soon": "when",
+    "often": "often",
+    "come": "why",
+}
+_THIRD_PERSONS = grammar.words("he him his she her hers")
 _ROLES = {"from": "from", "to": "to", "into": "to", "onto": "to"}
 
 
@@ -48,8 +57,19 @@ def _units(reading: Reading) -> list[str]:
     ]
 
 
-def _negations(reading: Reading) -> int:
-    return sum(token in grammar.NEGATIONS or token == "unable" for token in reading.tokens)
+def _negated_clauses(reading: Reading) -> list[bool]:
+    """For each negation, whether it is inside a condition."""
+    return [
+        "if" in sentence[:position]
+        for sentence in reading.sentences
+        for position, token in enumerate(sentence)
+        if token.removesuffix(".") in grammar.NEGATIONS or token == "unable"
+    ]
+
+
+def _negation_differs(first: Reading, second: Reading) -> bool:
+    ours, theirs = _negated_clauses(first), _negated_clauses(second)
+    return len(ours) != len(theirs) or (ours != theirs and "if" in first.words & second.words)
 
 
 def _changed(first: Reading, second: Reading, kind: Set[str]) -> bool:
@@ -85,6 +105,31 @@ def _tense_differs(first: Reading, second: Reading) -> bool:
     return (ours | theirs).isdisjoint(grammar.FUNCTION_WORDS) and any(map(is_past, ours)) != any(
         map(is_past, theirs)
     )
+
+
+def _kinds_of_question(reading: Reading) -> set[str]:
+    kinds = set()
+    for sentence in reading.sentences:
+        for position, (token, after) in enumerate(zip(sentence, (*sentence[1:], ""), strict=True)):
+            if token == "how":
+                kinds.add(_HOW_KINDS.get(after, "how"))
+            elif token in ("why", "where") or (token in grammar.QUESTION_WORDS and position == 0):
+                kinds.add("what" if token == "which" else token)
+        if sentence and sentence[0] in grammar.AUXILIARIES:
+            kinds.add("whether")
+    return kinds
+
+
+def _questions_differ(first: Reading, second: Reading) -> bool:
+    """A report of trouble asks why, and "can I" asks how. No other kinds of question stand for each other."""
+    ours, theirs = _kinds_of_question(first), _kinds_of_question(second)
+    if not (ours ^ theirs) <= {"what", "how", "whether", "why"}:
+        return True
+    return "why" in ours ^ theirs and bool(ours and theirs)
+
+
+def _persons_differ(first: Reading, second: Reading) -> bool:
+    return opposites.PERSONS.between(first.words, second.words) or _changed(first, second, _THIRD_PERSONS)
 
 
 def _roles(reading: Reading) -> set[tuple[str, str]]:
@@ -125,7 +170,7 @@ def _is_passive(reading: Reading) -> bool:
 
 
 _RULES: tuple[tuple[Reason, Callable[[Reading, Reading], bool]], ...] = (
-    (Reason.NEGATION, lambda a, b: _negations(a) != _negations(b)),
+    (Reason.NEGATION, _negation_differs),
     (Reason.NUMBER, lambda a, b: _numbers(a) != _numbers(b)),
     (Reason.UNIT, lambda a, b: _units(a) != _units(b)),
     (Reason.CODE, lambda a, b: _literals(a) != _literals(b)),
@@ -135,7 +180,7 @@ _RULES: tuple[tuple[Reason, Callable[[Reading, Reading], bool]], ...] = (
     (Reason.ANTONYM, _opposed),
     (Reason.ORDER, _arguments_swapped),
     (Reason.TENSE, _tense_differs),
-    (Reason.QUESTION, lambda a, b: opposites.QUESTIONS.between(a.words, b.words)),
-    (Reason.PERSON, lambda a, b: opposites.PERSONS.between(a.words, b.words)),
+    (Reason.QUESTION, _questions_differ),
+    (Reason.PERSON, _persons_differ),
     (Reason.LOGIC, lambda a, b: opposites.LOGIC.between(a.words, b.words) or _changed(a, b, _RESTRICTIONS)),
 )

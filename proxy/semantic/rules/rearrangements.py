@@ -1,47 +1,46 @@
-"""Shows two readings to be the same request: equal, or apart only by moves that keep who does what."""
+"""Moves that change the order of a sentence and keep who does what."""
 
 from collections.abc import Iterator, Set
+from itertools import pairwise
 
 from proxy.semantic.rules import things
-from proxy.semantic.rules.grammar import FUNCTION_WORDS, POSSESSIVES, PREPOSITIONS, REQUEST_VERBS, words
-from proxy.semantic.rules.reading import Reading, Sentence
+from proxy.semantic.rules.grammar import (
+    AUXILIARIES,
+    FUNCTION_WORDS,
+    NEGATIONS,
+    ORDER_MATTERS,
+    POSSESSIVES,
+    PREPOSITIONS,
+    PRONOUNS,
+    REQUEST_VERBS,
+    words,
+)
+from proxy.semantic.rules.inflection import is_past, singular
+from proxy.semantic.rules.reading import Sentence
 from proxy.semantic.rules.tokens import is_number
 
 _LONGEST_SENTENCE = 60
-_LINKS = words("of 's")
 _TWO_SIDED = words(
-    """photo photos image images portrait painting paintings drawing statue video story fear love murder killing
-    criticism opinion view review memory support defeat invasion discovery betrayal university college bank"""
+    """photo photos image images portrait painting paintings drawing statue video story fear love murder
+    killing criticism opinion view review memory support defeat invasion discovery betrayal university
+    college bank"""
 )
 """Nouns for which "John's X" is not "an X of John"."""
-_ORDER_MATTERS = words(
-    """respectively order ordered sort sorted then 1st former latter ratio rate subtract divide concatenate join
-    append merge swap convert sequence route flight flights train trains time diff percent change"""
+_JOINS_CLAUSES = words("and but or that which who when where while because after before if until since")
+_SENTENCE_ADVERBS = words("later currently now originally however eventually recently usually sometimes")
+_SCOPE_TAKERS = NEGATIONS | words("than")
+_NOT_PLACES = things.DATES | things.FORMATS | things.PLATFORMS
+_SETTLED = words(
+    "born died held based studied study lived live lives stay educated buried founded built opened"
 )
+_PLACES = words("place village company lake river mountain region district")
+_BY_ROLE = ("with", "for", "against", "by")
+_BEFORE_NOUNS = words("of in for about on with")
 _PARTICLES = words("on off up down out")
 _SEPARABLE = words("turn switch shut set back pick look fill print clean plug log wake")
 
 
-def are_the_same(first: Reading, second: Reading) -> bool:
-    if _differ_by_a_capital(first, second) or _differ_by_a_capital(second, first):
-        return False
-    if first.typed == second.typed or first.tokens == second.tokens:
-        return True
-    if first.words - _LINKS != second.words - _LINKS or len(first.sentences) != len(second.sentences):
-        return False
-    names = first.names | second.names
-    return all(
-        ours == theirs or not _arrangements(ours, names).isdisjoint(_arrangements(theirs, names))
-        for ours, theirs in zip(first.sentences, second.sentences, strict=True)
-    )
-
-
-def _differ_by_a_capital(first: Reading, second: Reading) -> bool:
-    lowered = (first.names & things.CAPITONYMS & second.words) - second.names
-    return second.uses_capitals and bool(lowered.difference(second.typed[:1]))
-
-
-def _arrangements(sentence: Sentence, names: Set[str]) -> set[Sentence]:
+def arrangements(sentence: Sentence, names: Set[str]) -> set[Sentence]:
     """The sentence, and all that one safe move makes of it."""
     if len(sentence) > _LONGEST_SENTENCE:
         return {sentence}
@@ -49,9 +48,13 @@ def _arrangements(sentence: Sentence, names: Set[str]) -> set[Sentence]:
         sentence,
         *_possessives_unfolded(sentence, names),
         *_names_put_first(sentence, names),
-        *_phrases_exchanged(sentence),
+        *_phrases_exchanged(sentence, names),
         *_conjuncts_exchanged(sentence, names),
         *_particles_rejoined(sentence),
+        *_dates_put_last(sentence),
+        *_places_with_in(sentence, names),
+        *_places_joined(sentence, names),
+        *_adverbs_put_first(sentence, names),
     }
 
 
@@ -121,7 +124,7 @@ def _names_put_first(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
             yield (*sentence[:start], *name, *sentence[start:position], *sentence[end:])
 
 
-def _phrases_exchanged(sentence: Sentence) -> Iterator[Sentence]:
+def _phrases_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
     """From Boston to Denver: to Denver from Boston. Each preposition keeps its own object."""
     for start, token in enumerate(sentence):
         if token not in PREPOSITIONS or token == "of":
@@ -135,10 +138,15 @@ def _phrases_exchanged(sentence: Sentence) -> Iterator[Sentence]:
             continue
         # Any other phrase may describe the noun before it: "the book on the desk to Ann".
         is_route = left[0] == "from" and right[0] == "to"
-        is_last = end == len(sentence) and (
-            start < 2 or sentence[_phrase_start(sentence, start) - 1] != "from"
+        ends_clause = end == len(sentence) or sentence[end] in ("and", "but")
+        is_last = ends_clause and sentence[_phrase_start(sentence, start) - 1] != "from"
+        # A name needs no describing, unless it is a place within a place.
+        both_named = (
+            all(token in names for token in left[1:] + right[1:])
+            and left[0] in _BY_ROLE
+            and left[0] != right[0]
         )
-        if is_route or (is_last and _is_setting(left) != _is_setting(right)):
+        if is_route or (is_last and (both_named or _is_setting(left) != _is_setting(right))):
             yield (*sentence[:start], *right, *left, *sentence[end:])
 
 
@@ -150,18 +158,100 @@ def _is_setting(phrase: Sentence) -> bool:
     )
 
 
+def _dates_put_last(sentence: Sentence) -> Iterator[Sentence]:
+    """In 1990 he moved to Rome: he moved to Rome in 1990. Only in a clause with one event and one date."""
+    joints = [-1, *(place for place, token in enumerate(sentence) if token in _JOINS_CLAUSES), len(sentence)]
+    for joint, stop in pairwise(joints):
+        clause = sentence[joint + 1 : stop]
+        dates = [place for place, token in enumerate(clause) if token.isdigit() or token in things.MONTHS]
+        if (
+            not dates
+            or not dates[0]
+            or sum(is_past(token) or token in ("did", "will", "do") for token in clause) > 1
+        ):
+            continue
+        start, end = dates[0] - 1, dates[-1] + 1
+        is_whole = (
+            end < len(clause)
+            and (start == 0 or clause[end] in FUNCTION_WORDS)
+            and clause[end] not in ("of", "to")
+        )
+        if is_whole and _is_setting(clause[start:end]) and len(clause[end - 1]) >= 4:
+            yield (
+                *sentence[: joint + 1],
+                *clause[:start],
+                *clause[end:],
+                *clause[start:end],
+                *sentence[stop:],
+            )
+
+
+def _places_with_in(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
+    """Born at Oxford: born in Oxford. The rivers of Peru: the rivers in Peru."""
+    for position, token in enumerate(sentence[:-1]):
+        if (
+            token in ("at", "of")
+            and sentence[position + 1] in names
+            and sentence[position + 1] not in _NOT_PLACES
+        ):
+            before = sentence[position - 1]
+            if before in _SETTLED if token == "at" else singular(before) in _PLACES:
+                yield (*sentence[:position], "in", *sentence[position + 1 :])
+
+
+def _adverbs_put_first(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
+    """He later moved: later he moved. Not "only" or "also", whose place says what they apply to."""
+    for position, token in enumerate(sentence):
+        before, after = sentence[position - 1], sentence[position + 1 : position + 2]
+        # Before a participle and a noun it may be part of an adjective: "recently deleted files".
+        before_a_verb = is_past("".join(after)) and not PREPOSITIONS.isdisjoint(
+            sentence[position + 2 : position + 3]
+        )
+        modifies_the_clause = (
+            not after or before_a_verb or before in AUXILIARIES or before in PRONOUNS or before in names
+        )
+        if token in _SENTENCE_ADVERBS and modifies_the_clause:
+            clause = max(
+                (place + 1 for place in range(position) if sentence[place] in _JOINS_CLAUSES), default=0
+            )
+            if _SCOPE_TAKERS.isdisjoint(sentence[clause:]):
+                yield (*sentence[:clause], token, *sentence[clause:position], *sentence[position + 1 :])
+
+
+def _places_joined(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
+    """In Lyon in France: in Lyon, France."""
+    for position, token in enumerate(sentence[:-1]):
+        if token == "in" and sentence[position + 1] in names and sentence[position + 1] not in _NOT_PLACES:
+            start = _name_start(sentence, position, names)
+            if 0 < start < position and sentence[start - 1] in ("in", "at", "near", "from"):
+                yield (*sentence[:position], *sentence[position + 1 :])
+
+
 def _conjuncts_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
-    """Between TCP and UDP: between UDP and TCP. Only the last pair, since "and" may also join clauses."""
-    joints = [position for position, token in enumerate(sentence) if token in ("and", "or", "versus")]
-    if not joints or not _ORDER_MATTERS.isdisjoint(sentence):
+    """Between TCP and UDP: between UDP and TCP. Not where "and" may join two clauses."""
+    if not ORDER_MATTERS.isdisjoint(sentence):
         return
-    joint = joints[-1]
+    for joint, token in enumerate(sentence):
+        if token in ("and", "or", "versus"):
+            yield from _exchanged_round(sentence, joint, names)
+
+
+def _exchanged_round(sentence: Sentence, joint: int, names: Set[str]) -> Iterator[Sentence]:
     start, end = _phrase_start(sentence, joint), _phrase_end(sentence, joint + 1)
-    compares = sentence[start - 1 : start] in (("between",), ("compare",)) or sentence[joint] == "versus"
-    if not compares:
+    compares = (
+        sentence[start - 1 : start] in (("between",), ("compare",), ("better",))
+        or sentence[joint] == "versus"
+    )
+    is_noun_pair = (
+        (start, end) == (joint - 1, joint + 2) and start > 0 and sentence[start - 1] in _BEFORE_NOUNS
+    )
+    if not compares and not (is_noun_pair and not sentence[start].endswith("ing")):
         start, end = _name_start(sentence, joint, names), _name_end(sentence, joint + 1, names)
     left, right = sentence[start:joint], sentence[joint + 1 : end]
-    closed = end == len(sentence) or (compares and sentence[end] in ("in", "for"))
+    after = sentence[end] if end < len(sentence) else ""
+    is_subject = start == 0 and after != "'s"
+    is_object = after in ("in", "for", "on", "with", "during") and after not in sentence[:start]
+    closed = not after or is_subject or is_object
     if left and right and closed and not any(map(is_number, left + right)):
         yield (*sentence[:start], *right, sentence[joint], *left, *sentence[end:])
 

@@ -15,11 +15,18 @@ _WORD = re.compile(r"[^\W\d_²³¹]+(?:['-][^\W\d_²³¹]+)*'?")
 _QUANTITY = re.compile(r"([$€£¥₹]?)(\d+(?:[.,]\d+)*)(%|(?!st|nd|rd|th)-?[A-Za-z]{2,}|)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 _OPERATOR_BETWEEN_DIGITS = re.compile(r"(?<!\S)([\d.]{1,20})([*+×÷])(?=[\d.]{1,20}[?!]?(?!\S))")
+_DASH_BETWEEN_NAMES = re.compile(r"(?<=[a-z]) --? (?=[A-Z][a-z])")
 _INITIALS = re.compile(r"(?:[A-Za-z]\.)+[A-Za-z]")
 _UNIT_SYMBOL = re.compile(r"[kmgtp]i?(?:b|bps|w|wh|hz|v|j|pa)|m[alms]|nm", re.IGNORECASE)
-_PLAIN_MARKS = str.maketrans({"’": "'", "‘": "'", "‐": "-", "‑": "-", "–": "-", "—": " - "})
+_PLAIN_MARKS = str.maketrans({"’": "'", "‘": "'", "‐": "-", "‑": "-", "–": "-", "—": " -- "})
 _ABBREVIATIONS = grammar.words("mr mrs ms dr st vs etc inc ltd jr sr")
-_ALSO_ACRONYMS = grammar.words("US IT WHO AM OR IN AS ON NO DO CAN ME AND NOT SAT ACT AIDS SAD")
+_ALSO_ACRONYMS = grammar.words(
+    "US IT WHO AM OR IN AS ON NO DO CAN ME AND NOT SAT ACT AIDS SAD PATH HOME USER GET POST"
+)
+_BEFORE_A_VALUE = grammar.words("password string username variable")
+_SHORT_WORD = re.compile(r"(?<!\S)[A-Za-z]{1,2}(?=[\s,?]|\.?$)")
+_SHORT_AND_PLAIN = grammar.FUNCTION_WORDS | grammar.words("hi ok go tv pc uk eu ai id u vs mr dr")
+_TITLE = re.compile(r"(?<=[a-z] )The ([A-Z][a-z]+)")
 _BRANDS = things.NAMES | grammar.words("wifi ebay macbook chatgpt openai phd")
 
 
@@ -28,18 +35,25 @@ class Tokens(NamedTuple):
     names: set[str]
     """The words that had a capital which the start of a sentence does not explain."""
     uses_capitals: bool
+    symbols: tuple[str, ...]
+    """Words of one or two letters, as typed: "CO" is not "Co", nor "X" "x"."""
+    titles: frozenset[str]
+    """The words after a "The" that is part of a name."""
 
 
 def tokenize(prose: str) -> Tokens:
-    chunks = _OPERATOR_BETWEEN_DIGITS.sub(r"\1 \2 ", prose.translate(_PLAIN_MARKS)).split()
+    chunks = _OPERATOR_BETWEEN_DIGITS.sub(
+        r"\1 \2 ", _DASH_BETWEEN_NAMES.sub(" ", prose.translate(_PLAIN_MARKS))
+    ).split()
     shouted = prose.isupper() and len(chunks) > 2
-    headline = shouted or (len(chunks) > 3 and not any(chunk[0].islower() and len(chunk) > 3 for chunk in chunks)
-                           and any(chunk.istitle() and chunk.lower() in grammar.FUNCTION_WORDS and len(chunk) > 1
-                                   for chunk in chunks[1:]))  # fmt: skip
+    headline = shouted or _is_headline(chunks)
     sentences: list[list[str]] = [[]]
     names: set[str] = set()
     for chunk in chunks:
         sentence = sentences[-1]
+        if chunk.isalpha() and chunk.islower() and chunk.isascii() and chunk not in grammar.CONTRACTIONS:
+            sentence.append(chunk)  # Most words, so worth a short cut.
+            continue
         opening, core, closing = _split_marks(chunk)
         if opening and sentence:
             sentence.append(",")
@@ -53,8 +67,10 @@ def tokenize(prose: str) -> Tokens:
                 sentence.append(folded)
             if core.lower() in _ABBREVIATIONS or (len(core) == 1 and core.isupper()):
                 closing = closing.removeprefix(".")
-        elif core in ("-", "--") and sentence and sentence[-1].isalpha() and len(sentence[-1]) > 2:
+        elif core == "--" and sentence and sentence[-1].isalpha() and things.COMMANDS.isdisjoint(sentence):
             sentence.append(",")
+        elif core == "--" and sentence and sentence[-1].isdigit():
+            sentence.append("-")
         elif core:
             sentence += _split_quantity(core)
         if closing.strip('),;:"'):
@@ -62,13 +78,23 @@ def tokenize(prose: str) -> Tokens:
         elif closing and sentence:
             sentence.append(",")
     names -= grammar.FUNCTION_WORDS
-    return Tokens(
-        [sentence for sentence in sentences if sentence], names, not headline and not prose.islower()
-    )
+    symbols = tuple(word for word in _SHORT_WORD.findall(prose) if word.lower() not in _SHORT_AND_PLAIN)
+    titles = frozenset(() if headline else map(str.lower, _TITLE.findall(prose)))
+    uses_capitals = not headline and not prose.islower()
+    return Tokens([sentence for sentence in sentences if sentence], names, uses_capitals, symbols, titles)
 
 
 def is_number(token: str) -> bool:
     return token[0].isdigit() or (token[0] in "+-−." and token[1:2].isdigit())
+
+
+def _is_headline(chunks: list[str]) -> bool:
+    """Whether Every Word Has A Capital, so that capitals tell nothing."""
+    if len(chunks) <= 3 or any(chunk[0].islower() and len(chunk) > 3 for chunk in chunks):
+        return False
+    return any(
+        len(word) > 1 and word.istitle() and word.lower() in grammar.FUNCTION_WORDS for word in chunks[1:]
+    )
 
 
 def _split_marks(chunk: str) -> tuple[str, str, str]:
@@ -108,8 +134,15 @@ def _fold(word: str, before: list[str], headline: bool) -> str:
     after_number = bool(before) and is_number(before[-1])
     if (
         word in _ALSO_ACRONYMS
+        or (not headline and not _BEFORE_A_VALUE.isdisjoint(before[-1:]))
+        or (bool(before) and not headline and word in ("True", "False", "None", "NULL"))
         or (len(word) > 1 and _UNIT_SYMBOL.fullmatch(word))
-        or (after_number and len(word) <= 2 and lowered not in grammar.FUNCTION_WORDS and lowered != "pm")
+        or (
+            after_number
+            and len(word) <= 3
+            and lowered not in grammar.FUNCTION_WORDS
+            and lowered not in things.DATES
+        )
     ):
         return word
     if not word.isupper() and not word[1:].islower() and len(word) > 1:

@@ -1,0 +1,143 @@
+"""`farthing eval`: scores the semantic cache on labelled pairs."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+import click
+
+from proxy.cli.options import config_option
+
+if TYPE_CHECKING:
+    from proxy.cli.eval_remote import ProxyModels
+    from proxy.semantic.evaluation import Evaluation
+    from proxy.semantic.guard import GuardMode
+    from proxy.semantic.pairs import Pair
+    from proxy.settings.schema import SemanticCacheSettings
+
+
+def _read_fraction(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= 1:
+        raise click.BadParameter(f"{text!r} is neither a number from 0 to 1 nor a percentage such as 0.5%")
+    return value
+
+
+@click.command("eval")
+@click.argument("pairs_file", metavar="PAIRS", type=click.Path(path_type=Path))
+@config_option
+@click.option("--guard", type=click.Choice(["strict", "faq"]), help="By default, as in the settings.")
+@click.option("--threshold", callback=_read_fraction, metavar="0..1", help="The least similarity for a hit.")
+@click.option(
+    "--judge-model", metavar="MODEL", help="Also score this judge. Each doubtful pair is a paid call."
+)
+@click.option("--embedding-model", metavar="MODEL", help="A provider's embedding model, or `local`.")
+@click.option(
+    "--url",
+    envvar="FARTHING_URL",
+    metavar="URL",
+    help="The running proxy that calls those models. By default, from the settings.",
+)
+@click.option("--key", envvar="FARTHING_KEY", show_envvar=True, metavar="KEY", help="A key for that proxy.")
+@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE.svg", help="Draw the threshold sweep.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every wrong hit in full.")
+@click.option(
+    "--max-false-positive-rate",
+    "budget",
+    callback=_read_fraction,
+    metavar="RATE",
+    help="Exit with 1 if the rate is above this: 0.005 or 0.5%.",
+)
+def eval(
+    pairs_file: Path,
+    config: Path | None,
+    guard: "GuardMode | None",
+    threshold: float | None,
+    judge_model: str | None,
+    embedding_model: str | None,
+    url: str | None,
+    key: str | None,
+    plot: Path | None,
+    as_json: bool,
+    budget: float | None,
+) -> None:
+    """Score the semantic cache on labelled pairs.
+
+    PAIRS is JSON Lines or CSV with three fields: `a` (the cached question), `b` (the one asked) and
+    `same` (whether one answer serves both). The code that decides is the code that serves traffic.
+    """
+    from proxy.cli import eval_plot, eval_report
+    from proxy.cli.eval_remote import ProxyModels, RemoteError
+    from proxy.cli.remote import address_of
+    from proxy.core.text_files import NotText
+    from proxy.semantic.pairs import BadPairs, read_pairs
+    from proxy.settings import SettingsError, load_settings
+
+    if plot and plot.suffix.lower() != ".svg":
+        raise click.BadParameter("the plot is SVG, so its name must end in .svg", param_hint="--plot")
+    try:
+        settings = load_settings(config).settings
+        pairs = read_pairs(pairs_file)
+        if budget is not None and all(pair.same for pair in pairs):
+            _fail("No pair is labelled different, so there is no false-positive rate to check.")
+        flags = {"guard": guard, "similarity_threshold": threshold}
+        given = {name: value for name, value in flags.items() if value is not None}
+        semantic = settings.cache.semantic.model_copy(update=given)
+        models = ProxyModels(url or address_of(settings), key)
+        evaluation = _evaluate(pairs, semantic, embedding_model or _remote_embedder(semantic), models)
+        if judge_model:
+            evaluation.verdicts = models.judge(judge_model, evaluation.pairs_for_judge())
+        elif semantic.judge_model:
+            click.echo(
+                "The judge in the settings is not scored, since it costs money: pass --judge-model.", err=True
+            )
+        if plot:
+            plot.write_text(eval_plot.as_svg(evaluation), encoding="utf-8")
+    except (SettingsError, NotText, BadPairs, RemoteError) as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}")
+
+    if as_json:
+        click.echo(json.dumps(eval_report.as_data(evaluation), indent=2))
+    else:
+        eval_report.print_report(evaluation)
+    rate = evaluation.score(evaluation.methods[-1]).false_positive_rate
+    if budget is not None and rate is not None and rate > budget:
+        click.echo(f"The false-positive rate, {rate:.2%}, is over its budget of {budget:.2%}.", err=True)
+        raise SystemExit(1)
+
+
+def _evaluate(
+    pairs: "list[Pair]", semantic: "SemanticCacheSettings", embedding_model: str | None, models: "ProxyModels"
+) -> "Evaluation":
+    from proxy.semantic.embedder import LocalEmbedder
+    from proxy.semantic.evaluation import Evaluation
+
+    guard, threshold, floor = semantic.guard, semantic.similarity_threshold, semantic.judge_threshold
+    if embedding_model is None or embedding_model == "local":
+        embedder = LocalEmbedder()
+        return Evaluation(pairs, embedder.embed, embedder.dimensions, guard, threshold, judge_threshold=floor)
+    vectors = models.embed(embedding_model, [text for pair in pairs for text in (pair.a, pair.b)])
+    dimensions = len(vectors[pairs[0].a])
+    return Evaluation(
+        pairs, vectors.__getitem__, dimensions, guard, threshold, local=False, judge_threshold=floor
+    )
+
+
+def _remote_embedder(semantic: "SemanticCacheSettings") -> str | None:
+    if semantic.embedding_provider == "local":
+        return None
+    return f"{semantic.embedding_provider}/{semantic.embedding_model or 'text-embedding-3-small'}"
+
+
+def _fail(message: str) -> NoReturn:
+    """Exits with 2, so that a script can tell bad input from a rate over its budget."""
+    click.echo(f"Error: {message}", err=True)
+    raise SystemExit(2)
