@@ -59,6 +59,8 @@ def test_a_changed_meaning_is_rejected_with_its_reason(guard, reason, cached, as
         ("What is the total - tax?", "What is the total tax?"),
         ("What is x²?", "What is x2?"),
         ("Está abierto.", "Está abierto?"),
+        ("Did Ann Lee really sell the farm to Bo?", "Did Bo sell the farm over to Ann Lee?"),
+        ("Where is the shop? Located", "Where is the big shop? Located"),
     ],
 )
 def test_a_difference_that_no_rule_names_is_still_no_hit(guard, cached, asked):

@@ -9,6 +9,7 @@ from proxy.semantic.rules.grammar import FUNCTION_WORDS, words
 from proxy.semantic.rules.inflection import singular
 from proxy.semantic.rules.reading import Reading
 from proxy.semantic.rules.synonyms import sense
+from proxy.semantic.rules.things import NAMES
 
 _FILLERS = frozenset(
     sense(word)
@@ -22,6 +23,7 @@ _FILLERS = frozenset(
 _LINKS = words("of 's , a the do")
 _TELLING = words("i you he she we they to from by at until about")
 _MOST_UNSHARED = 3
+_MOST_IN_ANY_ORDER = 3
 
 
 def has_drifted(first: Reading, second: Reading) -> bool:
@@ -31,7 +33,7 @@ def has_drifted(first: Reading, second: Reading) -> bool:
         return True
     if not _slots(ours, only_ours).isdisjoint(_slots(theirs, only_theirs)):
         return True
-    return _is_minimal_pair(first, second)
+    return _is_reordered(first, second) or _is_minimal_pair(first, second)
 
 
 def _topic(reading: Reading) -> list[str]:
@@ -50,6 +52,15 @@ def _slots(topic: list[str], unshared: set[str]) -> set[tuple[str, str]]:
             slots.add((left, word))
         left, inside = word, False
     return slots
+
+
+def _is_reordered(first: Reading, second: Reading) -> bool:
+    """A few topic words mean much the same in any order. Names do not, and nor do many words."""
+    ours, theirs = _topic(first), _topic(second)
+    shared = set(ours) & set(theirs)
+    if len(shared) <= _MOST_IN_ANY_ORDER:
+        shared &= set(map(sense, first.names | second.names | (first.words & NAMES)))
+    return [word for word in ours if word in shared] != [word for word in theirs if word in shared]
 
 
 def _is_minimal_pair(first: Reading, second: Reading) -> bool:

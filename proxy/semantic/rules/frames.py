@@ -6,7 +6,7 @@ Each rule works on one sentence, as lower-case tokens joined by spaces, and is t
 
 import re
 
-from proxy.semantic.rules.grammar import AUXILIARIES, REQUEST_VERBS
+from proxy.semantic.rules.grammar import AUXILIARIES, REQUEST_VERBS, words
 from proxy.semantic.rules.things import SYSTEMS
 
 _REQUEST = "|".join(sorted(REQUEST_VERBS))
@@ -50,6 +50,7 @@ _YOURS = (
     "|day|name)"
 )
 _ADDRESSED = rf"(?!.*\b(?:you|your|yours|yourself)\b){_NOT_YOUR_WAY}"
+_SYSTEM = "|".join(sorted(SYSTEMS))
 _GOOD = "best|good|great"
 _PLEASING = "interesting|inspiring|inspirational|amazing|beautiful|useful|effective|common|popular|famous"
 _RECOMMENDED = "books|places|movies|songs|websites|apps|resources|courses|tools|exercises|tips"
@@ -59,7 +60,6 @@ _PEOPLE = "wife|husband|partner|girlfriend|boyfriend|mother|father|son|daughter|
 _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
-        (r"(?<!not )(?<!never )\b(?:really|actually) |(?:(?<=^what )|(?<=^how )|(?<=^why ))exactly ", ""),
         (r"^(what|which|who) do you think (is|are) ", r"\1 \2 "),
         (r"^how much time (?=do|will|would|should)", "how long "),
         # Asking for a thing.
@@ -71,6 +71,8 @@ _REWRITES = [
         (r"^(recommend|suggest|write|find) me ", r"\1 "),
         (r"^(?:may|can|could) i (?:please )?have (?=an? (?:list|recipe|summary|example) )", "give me "),
         (r"^(?:what is the (?:meaning|definition) of|what is meant by|define) (.+)", r"what does \1 mean"),
+        (r"^what is (?:the )?(?:(?:best|good|great|common) )?(?=examples of )", "what is "),
+        (r"^what is the concept of ", "what is "),
         (r"^what time (?=does |do )", "when "),
         (r"^(?:what is it|what does it feel|how does it feel)(?: like)? to ", "what is it like to "),
         (r"^what is it like (be|work|study|own)ing ", r"what is it like to \1 "),
@@ -91,8 +93,6 @@ _REWRITES = [
         (r"^(what is .*\b(?:places?|beach(?:es)?|cities|museums?)) to (?:visit|see)(?= in|$)", r"\1"),
         (r"^(what is .*\bbest [^,]+) to buy(?= for| in| under|$)", r"\1"),
         (r"^(what is .*\bbest (?:\S+ )?books?) (?:for|of)(?= (?!\d|the |all |this |my |me\b))", r"\1 on"),
-        (r"(\b(?:\w+est|most|worst) [^,]+) (?:of all time|in history|ever made|ever)$", r"\1 ever"),
-        (r"(\b(?:greatest|favorite|worst) [^,]+) ever$", r"\1"),
         (rf"^which (?!(?:of|one|ones|{_AUXILIARY})\b)", "what "),
         (r"^what is your (?:opinions?|views?|thoughts|take) (?:on|of|about) ", "what do you think of "),
         (
@@ -104,18 +104,17 @@ _REWRITES = [
         (r"^how much (?:do|does) (?!it )(.+) cost$", r"what is the price of \1"),
         (r"^what is the cost of (?!living)", "what is the price of "),
         (r"^what would happen if ", "what if "),
-        (r"\b(you|i) have ever\b", r"\1 have"),
         (r"^(is|are) there any ", r"\1 there "),
         # Asking how.
         (
-            rf"^what is (?:the |a )?(?:(?:{_GOOD}) )?(?:ways?|steps|methods?|procedure|process) (?:to|i can) ",
+            rf"^what is (?:the |a )?(?:(?:{_GOOD}) )?(?:ways?|steps|methods?|procedure) (?:to|i can) ",
             "how to ",
         ),
         (r"^what (?:should|can|do) (?:i|one) (?:have to |need to )?do to (?!my |the |an? )", "how to "),
         (r"^what is (?:the )?(?:fastest|quickest) ways? to (.+)", r"how to \1 quickly"),
         (r"^what is (?:the |an )?(?:easiest|easy|simplest) ways? to (.+)", r"how to \1 easily"),
         (r"^what is (?:(?:the best|good) )?tips (?:to|on how to) ", "how to "),
-        (r"^is there (?:a|any) way (?:to|i can) ", "how to "),
+        (r"^is there (?:a )?way (?:to|i can) ", "how to "),
         (r"^how (?:do|does|can|would|should) (?:a person|someone|somebody) (?!not\b)", "how to "),
         (
             rf"^how (?:do|can) you {_NOT_YOUR_WAY}(\S+(?: up| out| of| rid of)?) your (?!{_YOURS}\b)",
@@ -127,7 +126,7 @@ _REWRITES = [
         (rf"^how (?:(?:do|can) (?:you|we)|should we|we can|you can) {_ADDRESSED}(?=\S+ \S)", "how to "),
         (rf"^where can (?:you|we) {_ADDRESSED}(?=\S+ \S)", "where to "),
         (rf"^(how to \S+(?: up| out| of| rid of)?) my (?!(?:own|\S+ 's|{_PEOPLE})\b)", r"\1 the "),
-        (r"^how to be (?=an? |more |less )", "how to become "),
+        (r"^how to become ", "how to be "),
         (r"^how to (?:know|tell|find out) (?:if|whether) ", "how to know if "),
         (r"^(how to .+) (?:fast|rapidly)$", r"\1 quickly"),
         (
@@ -135,7 +134,6 @@ _REWRITES = [
             rf" my (?!own|{_PEOPLE})",
             r"\1 the ",
         ),
-        (r"\blearn how to\b", "learn to"),
         (r"^what (?:should|do|can) (?:i|one) do (?=if|when|about|after|before)", "what to do "),
         # Asking whether.
         (r"^(?:could i|may i|am i able to|is it possible for me to) ", "can i "),
@@ -147,14 +145,33 @@ _REWRITES = [
         (r"^(why|how|where) do ", r"\1 "),
         (r"^how does (.+) work$", r"how \1 works"),
         (r"^what does ((?:\S+ )+)do$", r"what \1does"),
+        # Odd ends.
         (r"^(briefly|quickly|simply) (.+)", r"\2 \1"),
-        (r"\bi would like\b", "i want"),
-        (r"\b(all|both|half) of (?=the |my |your )", r"\1 "),
-        (r"\bbelow (?=[\d$€£])", "under "),
+        (r"^i would like ", "i want "),
         (r"^(what is the (?:\w+est|most) (?:\S+ ){1,2})of (?=the world$|my life$|your life$)", r"\1in "),
-        (r"\b(is|are|was|were|of|has|had|for|by) (?:about|around) (?=\d)", r"\1 approximately "),
-        (r"\b(born|educated|buried) at (?=(?!home|sea|night|the )[a-z])", r"\1 in "),
-        (rf"\bin (?=(?:{'|'.join(sorted(SYSTEMS))})(?:$| (?:to|for|with|without|using|and|if)\b))", "on "),
+    )
+]
+
+# These may match anywhere, which is slow to rule out, so each is tried only if one of its words is there.
+_PHRASES = [
+    (words(triggers), re.compile(pattern), replacement)
+    for triggers, pattern, replacement in (
+        ("really actually", r"(?<!not )(?<!never )\b(?:really|actually) ", ""),
+        ("exactly", r"^(what|how|why) exactly ", r"\1 "),
+        (
+            "time history ever",
+            r"(\b(?:\w+est|most|worst) [^,]+) (?:of all time|in history|ever made)$",
+            r"\1 ever",
+        ),
+        ("time history ever", r"(\b(?:greatest|favorite|worst) [^,]+) ever$", r"\1"),
+        ("far", r"(\b(?:\w+est|most|worst) [^,]+ (?:my|your) life) so far$", r"\1"),
+        ("ever", r"\b(you|i) have ever\b", r"\1 have"),
+        ("learn", r"\blearn how to\b", "learn to"),
+        ("all both half", r"\b(all|both|half) of (?=the |my |your )", r"\1 "),
+        ("below", r"\bbelow (?=[\d$€£])", "under "),
+        ("about around", r"\b(is|are|was|were|of|has|had|for|by) (?:about|around) (?=\d)", r"\1 roughly "),
+        ("at", r"\b(born|educated|buried) at (?=(?!home|sea|night|the )[a-z])", r"\1 in "),
+        (" ".join(SYSTEMS), rf"\bin (?=(?:{_SYSTEM})(?:$| (?:to|for|with|without|using|and|if)\b))", "on "),
     )
 ]
 
@@ -169,6 +186,10 @@ def is_courtesy(sentence: str) -> bool:
 
 def plain_form(sentence: str) -> str:
     sentence = _without_courtesy(sentence)
+    present = set(sentence.split())
+    for triggers, pattern, replacement in _PHRASES:
+        if not triggers.isdisjoint(present):
+            sentence = pattern.sub(replacement, sentence)
     if fronted := _FRONTED.fullmatch(sentence):
         sentence = f"{_without_courtesy(fronted[2])} {fronted[1]}"
     if indirect := _INDIRECT.match(sentence):

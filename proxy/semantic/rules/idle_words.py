@@ -39,7 +39,7 @@ def without_idle_words(tokens: list[str]) -> list[str]:
             (token in ("is", "are") and is_past(after)) or (token in ("was", "were") and after in _DONE_ONCE)
         ):
             kept.pop()
-        elif not (token == "located" and after in _PLACINGS):
+        elif not (token == "located" and kept and after in _PLACINGS):
             kept.append(_AGREEING.get(token, token))
     return kept
 

@@ -5,6 +5,8 @@ advice. Number counts everywhere else: after "the" or "my", in a command, and in
 "the largest city".
 """
 
+from collections.abc import Set
+
 from proxy.semantic.rules.grammar import FUNCTION_WORDS, POSSESSIVES, PREPOSITIONS, words
 from proxy.semantic.rules.idle_words import without_idle_words
 from proxy.semantic.rules.inflection import singular, stem
@@ -23,13 +25,30 @@ _COUNTING = words(
 )
 """With one of these about, one thing and several are different tasks."""
 _NOT_PLURALS = words("glasses windows news goods arms works lines customs manners means sales times")
+_KIND = "\0"
+"""Marks a noun that stands for its kind."""
 
 
-def in_general(reading: Reading) -> list[str] | None:
-    """The question with each noun that stands for its kind made singular, if it is that sort of question."""
+def ask_about_the_same_kind(first: Reading, second: Reading) -> bool:
+    if len(first.tokens) != len(second.tokens):
+        return False
+    names = first.names | second.names
+    ours, theirs = _marked(first, names), _marked(second, names)
+    return bool(ours) and len(ours) == len(theirs) and all(map(_agree, ours, theirs))
+
+
+def _agree(ours: str, theirs: str) -> bool:
+    if ours.startswith(_KIND) and theirs.startswith(_KIND):
+        return singular(ours[1:]) == singular(theirs[1:])
+    return ours.removeprefix(_KIND) == theirs.removeprefix(_KIND)
+
+
+def _marked(reading: Reading, names: Set[str]) -> list[str]:
+    """The question with its kinds marked, or nothing if it is not that sort of question."""
     tokens = list(reading.with_articles)
     if tuple(tokens[:2]) not in _OPENINGS or not _COUNTING.isdisjoint(tokens):
-        return None
+        return []
+    nouns = set()
     start = 3 if tokens[1] == "to" else 2
     for end in range(start, len(tokens) + 1):
         if end < len(tokens) and tokens[end] not in FUNCTION_WORDS:
@@ -37,10 +56,12 @@ def in_general(reading: Reading) -> list[str] | None:
         phrase, before = tokens[start:end], tokens[start - 1 : start]
         if phrase and tokens[0] == "what" and _is_purpose(tokens, start):
             tokens[start - 1 : start + 1] = "to", stem(phrase[0])  # "For learning Go" is "to learn Go".
-        if phrase and phrase[-1] not in reading.names and _stands_for_its_kind(phrase, before):
-            tokens[end - 1] = singular(tokens[end - 1]) + "*"  # Marked, or "files" would match "the file".
+        if phrase and _stands_for_its_kind(phrase, before):
+            # The noun ends its phrase, unless an adverb follows it.
+            nouns.add(phrase[-2] if len(phrase) > 1 and phrase[-1].endswith(("ly", "online")) else phrase[-1])
         start = end + 1
-    return without_idle_words(tokens)
+    nouns -= _NOT_PLURALS | names
+    return [_KIND + token if token in nouns else token for token in without_idle_words(tokens)]
 
 
 def _is_purpose(tokens: list[str], verb: int) -> bool:
@@ -51,6 +72,6 @@ def _is_purpose(tokens: list[str], verb: int) -> bool:
 
 
 def _stands_for_its_kind(phrase: list[str], before: list[str]) -> bool:
-    if phrase[-1] in _NOT_PLURALS or not phrase[-1].islower() or any(map(is_number, phrase)):
+    if not phrase[-1].islower() or any(map(is_number, phrase)):
         return False
     return not _MATTERS_OF_TASTE.isdisjoint(phrase) or _DEFINITE.isdisjoint(before)

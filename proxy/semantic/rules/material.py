@@ -36,7 +36,8 @@ _ABOUT_WORDING = words(
 )
 _MENTION = re.compile(
     r"\b(?:(?:you|to|i|one) say"
-    r"|(?:the|this) (?:word|term|string|sentence|text) (?!of\b)|correct to|make (?:this|it) (?:more|less|sound)"
+    r"|(?:the|this) (?:word|term|string|sentence|text) (?!of\b)|correct to"
+    r"|make (?:this|it) (?:more|less|sound)"
     r"|(?:many|count|count the|number of) (?:letters|characters|words))"
     r"|^(?:please |(?:can|could) you )?(?:say|repeat|print|type|output"
     r"|(?:reply|respond|answer) with|correct)\b"

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from proxy.semantic.rules import things
 from proxy.semantic.rules.grammar import words
-from proxy.semantic.rules.kinds import in_general
+from proxy.semantic.rules.kinds import ask_about_the_same_kind
 from proxy.semantic.rules.reading import Reading, Sentence
 from proxy.semantic.rules.rearrangements import arrangements
 
@@ -16,15 +16,15 @@ _MOST_ARRANGEMENTS = 12
 
 
 def are_the_same(first: Reading, second: Reading) -> bool:
-    if _folding_hid_a_difference(first, second) or _folding_hid_a_difference(second, first):
+    if not _read_alike(first, second):
         return False
+    return not (_folding_hid_a_difference(first, second) or _folding_hid_a_difference(second, first))
+
+
+def _read_alike(first: Reading, second: Reading) -> bool:
     if first.typed == second.typed or first.tokens == second.tokens or _joined(first) == _joined(second):
         return True
-    if (
-        len(first.tokens) == len(second.tokens)
-        and (general := in_general(first))
-        and general == in_general(second)
-    ):
+    if ask_about_the_same_kind(first, second):
         return True
     if first.words - _LINKS != second.words - _LINKS or len(first.sentences) != len(second.sentences):
         return False

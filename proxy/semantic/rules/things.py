@@ -76,7 +76,7 @@ CAPITONYMS = words(
     amazon windows word excel shell target mercury earth jaguar bush lent democratic republican liberal
     conservative catholic chile jersey"""
 )
-"""These may be typed in lower case out of haste, so only a writer who uses capitals is taken at their word."""
+"""Haste may put these in lower case, so only a writer who uses capitals is taken at their word."""
 COMMANDS = words(
     """git npm npx yarn pnpm pip conda apt brew yum dnf cargo docker kubectl helm terraform systemctl sudo
     gcloud gradle mvn dotnet ls cd rm cp mv grep sed awk chmod chown curl wget ssh tar"""
