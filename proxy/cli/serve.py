@@ -1,6 +1,5 @@
 """`farthing serve`."""
 
-import os
 import socket
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from proxy.cli.options import config_option
 from proxy.server.supervisor import StartError, Supervisor
 from proxy.settings import SettingsError, load_settings
 from proxy.store.embedded import EmbeddedStoreError
-from proxy.telemetry.messages import send_messages_to
 
 
 def _run_demo(listening: socket.socket) -> None:
@@ -27,7 +25,6 @@ def _run_demo(listening: socket.socket) -> None:
 def serve(config: Path | None, host: str | None, port: int | None, workers: str | None) -> None:
     """Run the proxy. SIGHUP reloads its settings; SIGTERM or Ctrl-C drains and stops it."""
     flags = {"server.host": host, "server.port": port, "server.workers": workers}
-    send_messages_to(lambda line: os.write(2, line))
     try:
         Supervisor(lambda: load_settings(config, flags), _run_demo).run()
     except (SettingsError, StartError, EmbeddedStoreError) as error:

@@ -1,6 +1,5 @@
 """A question's vector, from the local embedder or from a provider."""
 
-import asyncio
 import logging
 from time import perf_counter
 
@@ -16,9 +15,6 @@ from proxy.stages.errands import Errands
 from proxy.stages.semantic_cache.resources import SemanticResources, remote_model
 
 log = logging.getLogger(__name__)
-
-OFF_LOOP_LENGTH = 2000
-"""A longer text takes over a millisecond to embed, or to guard."""
 
 
 class Embedding:
@@ -41,8 +37,7 @@ class Embedding:
     async def of(self, call: Call, text: str) -> NDArray[np.float32] | None:
         """None if the provider fails, is slow, or returns something that is not a usable vector."""
         if self.local:
-            embed = (await self._resources.local_embedder()).embed
-            return embed(text) if len(text) < OFF_LOOP_LENGTH else await asyncio.to_thread(embed, text)
+            return (await self._resources.local_embedder()).embed(text)
         if self._target is None:
             return None
         began = perf_counter()

@@ -18,7 +18,7 @@ from proxy.stages.catalog import Catalog
 from proxy.stages.errands import Errands
 from proxy.stages.exact_cache.lookup import entry_for, scoped, serve
 from proxy.stages.semantic_cache.audit import Audit
-from proxy.stages.semantic_cache.embedding import OFF_LOOP_LENGTH, Embedding
+from proxy.stages.semantic_cache.embedding import Embedding
 from proxy.stages.semantic_cache.judge import Judge
 from proxy.stages.semantic_cache.replica import pack
 from proxy.stages.services import Services
@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 MAX_QUESTION = 8000
 """Characters. Every worker keeps each question's whole text for the guard."""
+OFF_LOOP_LENGTH = 2000
+"""Characters of candidates. More take the guard over a millisecond."""
 
 
 @dataclass(slots=True)
@@ -131,7 +133,7 @@ class SemanticCache(Stage):
         candidates = self._replica.search(asked.scope, asked.vector, self._matcher.floor)
         if not candidates:
             raise _Miss(Reason.NO_MATCH)
-        if len(asked.text) < OFF_LOOP_LENGTH:
+        if len(asked.text) * len(candidates) < OFF_LOOP_LENGTH:
             decision, match, reason = self._matcher.choose(asked.text, candidates)
         else:
             decision, match, reason = await asyncio.to_thread(self._matcher.choose, asked.text, candidates)
