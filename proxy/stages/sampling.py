@@ -1,7 +1,183 @@
+"""Sends a share of the requests straight to the provider too (path A), to compare with the pipeline (B).
+
+A leaves only once B has been let through: just behind B's first attempt at a provider, or after B was
+answered from a cache. So a request that the proxy refuses costs nothing on A, and B never waits for A.
+"""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from random import random
+from time import perf_counter, time
+
+from proxy.core.answer import Ending
+from proxy.core.errors import ApiError
+from proxy.core.request import Request
+from proxy.dialects import EMBEDDINGS
+from proxy.pricing import PriceBook
+from proxy.proof import sums
+from proxy.proof.attribution import split
+from proxy.proof.sample import Path, Sample, Skip
+from proxy.settings import Settings
 from proxy.stages.base import Stage
+from proxy.stages.budget.stage import Budget
+from proxy.stages.call import Call
+from proxy.stages.errands import Errands
+from proxy.stages.fallback.attempt import Attempt
+from proxy.stages.services import Services
+from proxy.store.ledger import Terms
+from proxy.store.link import StoreUnavailable
+from proxy.store.samples import Samples
+
+PURPOSE = "ab_test"
+ACCOUNT = "account:errand:ab_test"
+MAX_RUNNING = 256
+"""Direct calls in flight in one worker."""
+
+
+@dataclass(slots=True)
+class _Draw:
+    call: Call
+    request: Request
+    """As the caller wrote it. A later stage may narrow the call's own."""
+    decided: asyncio.Event = field(default_factory=asyncio.Event)
+    """B is on its way to a provider, or has ended."""
+    ended: asyncio.Event = field(default_factory=asyncio.Event)
+    attempted: bool = False
 
 
 class Sampling(Stage):
     name = "sampling"
 
-    def __init__(self, *_: object) -> None: ...
+    def __init__(self, settings: Settings, prices: PriceBook, errands: Errands, services: Services) -> None:
+        benchmark = settings.benchmark
+        self._rate = 1.0 if benchmark.mode == "shadow" else float(benchmark.sample_rate)
+        self._compare_quality = benchmark.compare_quality
+        self._prices = prices
+        self._errands = errands
+        self._services = services
+        self._samples = Samples(services.store, benchmark.retention)
+        # The daily cap is a budget like any caller's, on an account of its own.
+        strict = settings.budget.model_copy(update={"on_store_error": "refuse"})
+        self._cap = Budget(strict, services.ledger, prices)
+        self._terms = Terms(ACCOUNT, "", (benchmark.max_daily, None, None, None), 0, 0, strict.hold_lease)
+        self._draws: dict[Call, _Draw] = {}
+        self._running = 0
+
+    async def handle(self, call: Call) -> None:
+        if random() < self._rate and call.dialect.billed and not call.request.stateful:
+            self._draws[call] = draw = _Draw(call, call.request)
+            # A hook of this call alone, so that the others do not pay for it.
+            call.before_attempt = [*call.before_attempt, self._let_through]
+            self._services.background.run(self._measure(draw))
+
+    def finish(self, call: Call) -> None:
+        if call in self._draws:
+            draw = self._draws.pop(call)
+            draw.decided.set()
+            draw.ended.set()
+
+    async def _let_through(self, call: Call, attempt: Attempt) -> None:
+        draw = self._draws[call]
+        draw.attempted = True
+        draw.decided.set()
+
+    async def _measure(self, draw: _Draw) -> None:
+        call = draw.call
+        await draw.decided.wait()
+        direct = await self._go_direct(draw)
+        await draw.ended.wait()
+        if call.abandoned and call.answer is None:
+            direct = Skip.ABANDONED
+        elif not call.billed()[2]:
+            direct = Skip.UNPRICED
+        with suppress(StoreUnavailable):
+            if isinstance(direct, Skip):
+                await self._samples.add(call.timestamp, sums.of_skip(direct, self._rate, call.cost))
+            else:
+                sample = await self._compare(direct, call)
+                await self._samples.add(call.timestamp, sums.of_sample(sample, self._rate), sample.encode())
+
+    async def _go_direct(self, draw: _Draw) -> Call | Skip:
+        call = draw.call
+        target = call.baseline or call.target
+        if not draw.attempted and call.answer is None:
+            return Skip.REFUSED
+        if self._prices.price(target) is None:
+            return Skip.UNPRICED
+        if self._running >= MAX_RUNNING:
+            return Skip.BUSY
+        direct = self._errands.prepare(PURPOSE, call, call.dialect, draw.request, target)
+        direct.caller = replace(direct.caller, terms=self._terms)
+        self._running += 1
+        try:
+            await self._hold_worst_case(direct)
+            direct.started, direct.timestamp, direct.waited = perf_counter(), time(), 0.0
+            await self._errands.run(direct)
+        except StoreUnavailable:
+            return Skip.STORE_UNAVAILABLE
+        except ApiError as refusal:
+            return Skip.STORE_UNAVAILABLE if refusal.code == "store_unavailable" else Skip.DAILY_CAP
+        finally:
+            self._running -= 1
+            self._cap.finish(direct)
+            self._services.ledger.journal.flush()
+        return Skip.DAILY_CAP if _was_shortened(direct, draw.request) else direct
+
+    async def _hold_worst_case(self, direct: Call) -> None:
+        """Where the cap cannot cover it, A gets a lower output limit, and counts unless it reaches that."""
+        hold = self._cap.begin(direct, reserve=True)
+        if hold is not None:
+            hold.read(await hold.reply)
+            await self._cap.handle(direct)
+            direct.output_limit = hold.output_limit
+
+    async def _compare(self, direct: Call, call: Call) -> Sample:
+        said_a, said_b = _said(direct), _said(call)
+        a, b = _path(direct, said_a), _path(call, said_b)
+        parts, similarity = {}, None
+        if said_a is not None and said_b is not None:
+            shortened = _was_shortened(call, direct.request)
+            parts = split(a.cost - b.cost, call.saved, call.hit, call.baseline is not None, shortened)
+            if self._compare_quality and call.dialect.generates:
+                similarity = await self._similarity(said_a.decode(), said_b.decode())
+        return Sample(call.id, call.timestamp, a, b, call.hit, call.fell_back, parts, similarity)
+
+    async def _similarity(self, one: str, other: str) -> float:
+        if one == other:
+            return 1.0
+        embed = (await self._services.semantic.local_embedder()).embed
+        return round(min(await asyncio.to_thread(lambda: float(embed(one) @ embed(other))), 1.0), 4)
+
+
+def _was_shortened(call: Call, written: Request) -> bool:
+    """Whether the answer ran into a limit that the proxy set."""
+    ran_out = call.answer is not None and call.answer.ending is Ending.LENGTH
+    return ran_out and call.served_limit is not None and call.served_limit != written.output_limit
+
+
+def _said(call: Call) -> bytes | None:
+    """The answer without its ids and times, which always differ."""
+    if call.answer is None or call.error is not None:
+        return None
+    body = call.reply_body or call.whole_body()
+    if call.dialect is EMBEDDINGS:
+        return b"".join(EMBEDDINGS.vectors(body))
+    return call.dialect.answer_text(body).encode(errors="replace")
+
+
+def _path(call: Call, said: bytes | None) -> Path:
+    target = call.served_by or call.target
+    input_tokens, output_tokens, _, _ = call.billed()
+    return Path(
+        model=target.model,
+        provider="cache" if call.hit else target.provider.name,
+        status=call.status,
+        input_tokens=input_tokens,
+        output_tokens=output_tokens,
+        cost=call.cost,
+        latency=call.duration,
+        first_token=call.first_output or (None if said is None else call.duration),
+        response_hash=None if said is None else sha256(said).hexdigest(),
+    )
