@@ -11,6 +11,7 @@ COMMANDS = {
     "keys": "proxy.cli.keys",
     "usage": "proxy.cli.usage",
     "cache": "proxy.cli.cache",
+    "report": "proxy.cli.report",
     "eval": "proxy.cli.eval",
 }
 

@@ -10,7 +10,7 @@ from proxy.stages.exact_cache.flights import Flights
 from proxy.stages.fallback.breaker import Breakers
 from proxy.stages.fallback.provider_keys import ProviderKeys
 from proxy.stages.semantic_cache.resources import SemanticResources
-from proxy.store import unwritten
+from proxy.store import timeline, unwritten
 from proxy.store.answers import Answers
 from proxy.store.client import Store
 from proxy.store.key_records import KeyRecords
@@ -55,6 +55,7 @@ class Services:
         self.background.serve(self.flights.mailbox.maintain())
         self.background.serve(self.key_records.follow())
         self.background.serve(self.ledger.tend_leases(self._hold_lease))
+        self.background.serve(timeline.expire_minutes(self.store))
         self.background.serve(unwritten.write_when_possible(self.store, self._data_dir))
 
     async def prepare(self, settings: Settings) -> None:
