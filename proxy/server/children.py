@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from time import monotonic
 
+SUPERVISOR_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD)
+
 
 class Child:
     """Runs `main(control)` in a fork. The control socket reaches end-of-file if the supervisor dies."""
@@ -17,11 +19,17 @@ class Child:
         self.control.settimeout(2.0)
         self.started = monotonic()
         self.exit_code: int | None = None
-        self.pid = os.fork()
+        # Until a child has reset its handlers, a signal for it would be taken as one for the supervisor.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, SUPERVISOR_SIGNALS)
+        try:
+            self.pid = os.fork()
+            if self.pid == 0:
+                _reset_signals()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         if self.pid == 0:
             code = 1
             try:
-                _reset_signals()
                 for inherited in (self.control, *not_for_child):
                     inherited.close()
                 main(theirs)

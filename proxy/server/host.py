@@ -9,17 +9,32 @@ from pathlib import Path
 
 from proxy.server.http.listener import BACKLOG
 
-_CGROUP = Path("/sys/fs/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
-def usable_cores(cgroup: Path = _CGROUP) -> int:
+def usable_cores(cgroups: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with contextlib.suppress(OSError, ValueError):  # No such file, or a quota of "max".
-            quota, period = map(int, " ".join((cgroup / name).read_text() for name in files).split())
-            if quota > 0:
-                return min(cores, math.ceil(quota / period))
+    for group in _own_groups(membership):
+        version_1 = [cgroups / "cpu" / group / name for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us")]
+        for files in ([cgroups / group / "cpu.max"], version_1):
+            with contextlib.suppress(OSError, ValueError):  # No such file, or a quota of "max".
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                if quota > 0:
+                    cores = min(cores, math.ceil(quota / period))
     return cores
+
+
+def _own_groups(membership: Path) -> set[Path]:
+    """A quota on any group above ours binds too. A container sees its own group as the root."""
+    groups = {Path()}
+    with contextlib.suppress(OSError):
+        for line in membership.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                groups |= {group, *group.parents}
+    return groups
 
 
 def allow_many_sockets() -> None:
@@ -34,7 +49,7 @@ def listen(host: str, port: int, count: int) -> list[socket.socket]:
     # SO_REUSEPORT would let us silently share the port with another proxy, so first bind without it.
     with socket.socket(family) as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        probe.bind((host, port))
+        probe.bind((host.strip("[]"), port))
         address = probe.getsockname()
         return [
             socket.create_server(address, family=family, backlog=BACKLOG, reuse_port=True)

@@ -5,7 +5,6 @@ A worker slot's socket stays open here while its worker is replaced, so no queue
 
 import gc
 import logging
-import mmap
 import select
 import signal
 import socket
@@ -13,16 +12,21 @@ from collections.abc import Callable
 from time import monotonic
 
 from proxy.server import host
-from proxy.server.children import Child, exit_with_supervisor
+from proxy.server.children import SUPERVISOR_SIGNALS, Child, exit_with_supervisor
+from proxy.server.pulse import Pulse
 from proxy.server.worker import Orders, run_worker
 from proxy.settings import Loaded, Settings, SettingsError
 from proxy.store.embedded import EmbeddedStore
+from proxy.telemetry.messages import send_messages_to, write_unless_blocked
 from proxy.telemetry.metrics_folder import claim_metrics_folder
 
 log = logging.getLogger(__name__)
 
 TICK = 0.25
+BRISK_TICK = 0.01
+"""While waiting for the workers to start, or to apply new settings."""
 BOOT_TIMEOUT = 60.0
+STORE_RESTART_GAP = 1.0
 _FIXED_AT_START = (
     "server.host",
     "server.port",
@@ -42,13 +46,18 @@ class StartError(Exception):
 class Supervisor:
     def __init__(self, load: Callable[[], Loaded], run_demo: Callable[[socket.socket], None]) -> None:
         """Raises `SettingsError`."""
+        send_messages_to(write_unless_blocked)
         self._load = load
         self._run_demo = run_demo
         self._settings = self._read_settings()
+        self._version = 1
+        self._proven: Settings | None = None
+        """The settings to go back to, while a reload waits for the workers' word."""
         server = self._settings.server
         slots = host.usable_cores() if server.workers == "auto" else int(server.workers)
         self._workers: list[Child | None] = [None] * slots
-        self._heartbeats = memoryview(mmap.mmap(-1, 8 * slots)).cast("d")
+        self._pulses = [Pulse() for _ in range(slots)]
+        self._awake_since = self._store_started = 0.0
         self._sockets: list[socket.socket] = []
         self._store: EmbeddedStore | None = None
         self._demo: Child | None = None
@@ -62,9 +71,12 @@ class Supervisor:
         try:
             self._start()
             while not self._stopping:
-                self._handle_signals(TICK)
-                if not self._stopping:
-                    self._tend()
+                self._handle_signals(TICK if self._proven is None else BRISK_TICK)
+                try:
+                    if not self._stopping:
+                        self._tend()
+                except OSError as error:  # Out of memory or processes. Those still running must serve on.
+                    log.error("a process could not be started: %s", error)
         finally:
             self._stop()
 
@@ -88,10 +100,12 @@ class Supervisor:
         if self._store is not None:
             self._store.start()
             self._store.wait_until_listening()
+        self._tend_demo()
         gc.freeze()  # Collections in the workers then leave these pages shared.
         self._tend()
-        while not all(self._heartbeats) and not self._stopping:
-            self._handle_signals(0.01)
+        while not all(pulse.last_beat for pulse in self._pulses) and not self._stopping:
+            self._handle_signals(BRISK_TICK)
+            self._kill_hung_workers()
             if not all(worker and worker.running for worker in self._workers):
                 raise StartError("a worker failed to start")
         name, port = self._sockets[0].getsockname()[:2]
@@ -101,23 +115,34 @@ class Supervisor:
             log.info("the model `demo` needs no account: its answers come from a mock")
 
     def _tend(self) -> None:
-        if self._store is not None and not self._store.running:
-            log.error("the embedded store ended, and is being restarted; see %s", self._store.log_path)
-            self._store.start()
-        self._tend_demo()
+        self._kill_hung_workers()
         for slot, worker in enumerate(self._workers):
             if worker is None:
                 self._fork_worker(slot)
-            elif worker.running:
-                beat, patience = self._heartbeats[slot], self._settings.server.worker_timeout
-                if monotonic() > (beat + patience if beat else worker.started + BOOT_TIMEOUT):
-                    log.error("worker %d is hung, and is being replaced", worker.pid)
-                    worker.signal(signal.SIGKILL)
-            elif monotonic() > worker.started + TICK:  # One that dies at once must not make us spin.
+            # One that dies at once must not make us spin.
+            elif not worker.running and monotonic() > worker.started + TICK:
                 log.error(
                     "worker %d ended with status %s, and is being replaced", worker.pid, worker.exit_code
                 )
                 self._fork_worker(slot)
+        self._tend_store()
+        self._tend_demo()
+        self._conclude_reload()
+
+    def _kill_hung_workers(self) -> None:
+        for worker, pulse in zip(self._workers, self._pulses, strict=True):
+            if worker and worker.running:
+                patience = self._settings.server.worker_timeout if pulse.last_beat else BOOT_TIMEOUT
+                if monotonic() > max(pulse.last_beat, worker.started, self._awake_since) + patience:
+                    log.error("worker %d is hung, and is being killed", worker.pid)
+                    worker.signal(signal.SIGKILL)
+
+    def _tend_store(self) -> None:
+        store = self._store
+        if store is not None and not store.running and monotonic() > self._store_started + STORE_RESTART_GAP:
+            log.error("the embedded store ended, and is being restarted; see %s", store.log_path)
+            self._store_started = monotonic()
+            store.start()
 
     def _tend_demo(self) -> None:
         if not self._settings.serves_demo or (self._demo and self._demo.running):
@@ -131,20 +156,17 @@ class Supervisor:
         self._demo = Child(main, self._all_sockets_but(listening))
 
     def _fork_worker(self, slot: int) -> None:
-        def beat() -> None:
-            self._heartbeats[slot] = monotonic()
-
-        self._heartbeats[slot] = 0.0
+        self._pulses[slot] = pulse = Pulse()
         orders, listening = self._orders(slot), self._sockets[slot]
         self._workers[slot] = Child(
-            lambda control: run_worker(orders, listening, control, beat), self._all_sockets_but(listening)
+            lambda control: run_worker(orders, listening, control, pulse), self._all_sockets_but(listening)
         )
 
     def _orders(self, slot: int) -> Orders:
         url, demo = self._settings.redis.url, self._demo_socket if self._settings.serves_demo else None
         store_url = self._store.url if self._store else url.get_secret_value() if url else ""
         demo_url = f"http://127.0.0.1:{demo.getsockname()[1]}/v1" if demo else ""
-        return Orders(self._settings, store_url, demo_url, self._metrics_folder, slot)
+        return Orders(self._settings, self._version, store_url, demo_url, self._metrics_folder, slot)
 
     def _all_sockets_but(self, kept: socket.socket) -> list[socket.socket]:
         controls = [child.control for child in (*self._workers, self._demo) if child]
@@ -155,11 +177,16 @@ class Supervisor:
         """A handler does nothing: the signal's number arrives on a socket, and the main loop acts on it."""
         self._signal_sink.setblocking(False)
         signal.set_wakeup_fd(self._signal_sink.fileno())
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD):
+        for number in SUPERVISOR_SIGNALS:
             signal.signal(number, lambda *_: None)
 
     def _wait_for_signals(self, timeout: float) -> bytes:
-        return self._signals.recv(64) if select.select([self._signals], [], [], timeout)[0] else b""
+        due = monotonic() + timeout
+        signalled = select.select([self._signals], [], [], timeout)[0]
+        if monotonic() > due + TICK:
+            # We were frozen too, as in a paused container, so the workers' silence says nothing.
+            self._awake_since = monotonic()
+        return self._signals.recv(64) if signalled else b""
 
     def _handle_signals(self, timeout: float) -> None:
         numbers = self._wait_for_signals(timeout)
@@ -177,26 +204,40 @@ class Supervisor:
     def _reload(self) -> None:
         try:
             settings = self._read_settings()
+            if settings.open and not self._settings.open:
+                _refuse_reload("removing every key opens the proxy, so it needs a restart")
+                return
+            for name in _FIXED_AT_START:
+                settings = _keep(settings, self._settings, name)
+            self._proven = self._proven or self._settings
+            self._hand_out(settings)
         except SettingsError as error:
-            log.error("the old settings stay in force: %s", error, extra={"always": True})
-            return
-        if settings.open and not self._settings.open:
-            log.error(
-                "the old settings stay in force: removing every key opens the proxy, so it needs a restart"
-            )
-            return
-        for name in _FIXED_AT_START:
-            settings = _keep(settings, self._settings, name)
+            _refuse_reload(error)
+        except Exception:  # Whatever is in the file, it must not stop a proxy that is serving.
+            log.exception("the settings could not be reloaded")
+
+    def _hand_out(self, settings: Settings) -> None:
         self._settings = settings
+        self._version += 1
         self._tend_demo()
         for slot, worker in enumerate(self._workers):
-            try:
-                if worker and worker.running:
+            if worker and worker.running:
+                try:
                     worker.control.sendall(self._orders(slot).encode())
-            except OSError:
-                if worker:
+                except OSError:
                     worker.signal(signal.SIGKILL)  # Its replacement starts with the new settings.
-        log.info("the settings were reloaded", extra={"always": True})
+
+    def _conclude_reload(self) -> None:
+        """A reload counts once every worker has applied it. If one cannot, all go back."""
+        if self._proven is None:
+            return
+        if any(pulse.refused(self._version) for pulse in self._pulses):
+            proven, self._proven = self._proven, None
+            self._hand_out(proven)
+            _refuse_reload("a worker could not apply the new ones")
+        elif all(pulse.applied(self._version) for pulse in self._pulses):
+            self._proven = None
+            log.info("the settings were reloaded", extra={"always": True})
 
     def _stop(self) -> None:
         workers = [worker for worker in self._workers if worker]
@@ -208,11 +249,16 @@ class Supervisor:
         while any(worker.running for worker in workers) and monotonic() < give_up:
             if signal.SIGINT in self._wait_for_signals(TICK):
                 break  # A second Ctrl-C.
+            self._kill_hung_workers()
         for child in (*workers, self._demo):
             if child:
                 child.signal(signal.SIGKILL)
         if self._store is not None:
             self._store.stop()
+
+
+def _refuse_reload(reason: object) -> None:
+    log.error("the old settings stay in force: %s", reason, extra={"always": True})
 
 
 def _keep(new: Settings, old: Settings, name: str) -> Settings:

@@ -7,7 +7,6 @@ import logging
 import pickle
 import signal
 import socket
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,17 +15,18 @@ import uvloop
 from proxy.batches.tending import tend_batches
 from proxy.server.app import App
 from proxy.server.http.listener import Listener
+from proxy.server.pulse import Pulse
 from proxy.settings import Settings
 from proxy.stages.order import Policy
 from proxy.stages.services import Services
 from proxy.telemetry.line_writer import LineWriter
-from proxy.telemetry.messages import send_messages_to
+from proxy.telemetry.messages import STANDARD_ERROR, send_messages_to
 
 log = logging.getLogger(__name__)
 
-STANDARD_ERROR = 2
 HEARTBEAT_INTERVAL = 0.25
 ORPHAN_DRAIN = 1.0
+LAST_JOBS = 2.0
 LENGTH_SIZE = 4
 
 
@@ -34,6 +34,7 @@ class Orders(NamedTuple):
     """What the supervisor tells a worker at its start, and again on each reload."""
 
     settings: Settings
+    version: int
     store_url: str
     demo_url: str
     metrics_folder: Path
@@ -44,14 +45,12 @@ class Orders(NamedTuple):
         return len(pickled).to_bytes(LENGTH_SIZE) + pickled
 
 
-def run_worker(
-    orders: Orders, listening: socket.socket, control: socket.socket, beat: Callable[[], None]
-) -> None:
+def run_worker(orders: Orders, listening: socket.socket, control: socket.socket, pulse: Pulse) -> None:
     messages = LineWriter(STANDARD_ERROR)
     send_messages_to(messages.write)
     try:
         # Not `uvloop.run`: it would wait for threads and tasks that the process's exit ends anyway.
-        uvloop.new_event_loop().run_until_complete(_Worker(orders).serve(listening, control, beat))
+        uvloop.new_event_loop().run_until_complete(_Worker(orders, pulse).serve(listening, control))
     except Exception:
         log.exception("a worker failed")
         raise
@@ -60,12 +59,12 @@ def run_worker(
 
 
 class _Worker:
-    def __init__(self, orders: Orders) -> None:
+    def __init__(self, orders: Orders, pulse: Pulse) -> None:
         self._orders = orders
+        self._pulse = pulse
         self._stop = asyncio.Event()
-        self._orphaned = False
 
-    async def serve(self, listening: socket.socket, control: socket.socket, beat: Callable[[], None]) -> None:
+    async def serve(self, listening: socket.socket, control: socket.socket) -> None:
         loop, orders, settings = asyncio.get_running_loop(), self._orders, self._orders.settings
         loop.add_signal_handler(signal.SIGTERM, self._stop.set)
         self._services = services = Services(settings, orders.store_url, orders.metrics_folder, orders.slot)
@@ -73,15 +72,18 @@ class _Worker:
         self._app = App(services, await self._policy(orders))
         self._listener = Listener(settings.server, services.deadlines, self._app.handle)
         await self._listener.start(listening)
-        services.background.serve(self._obey(control))
-        services.background.serve(_keep_beating(beat))
+        self._pulse.report(orders.version, applied=True)
+        supervised = services.background.serve(self._obey(control))
+        services.background.serve(self._keep_beating())
         services.background.serve(tend_batches(services, lambda: self._app.policy))
         _calm_the_collector()
 
         await self._stop.wait()
-        timeout = ORPHAN_DRAIN if self._orphaned else self._listener.limits.drain_timeout
-        await self._listener.drain(timeout)
-        await services.background.finish_jobs(min(timeout, 2.0))
+        draining = loop.create_task(self._listener.drain(self._listener.limits.drain_timeout))
+        await asyncio.wait([draining, supervised], return_when=asyncio.FIRST_COMPLETED)
+        if draining.cancel():  # The supervisor is dead, and its successor needs the data folder.
+            await self._listener.drain(ORPHAN_DRAIN)
+        await services.background.finish_jobs(min(self._listener.limits.drain_timeout, LAST_JOBS))
         self._app.policy.flush()
         await services.stop()
 
@@ -99,15 +101,16 @@ class _Worker:
                     self._app.use(await self._policy(orders))
                     self._listener.limits = orders.settings.server
                 except Exception:
-                    log.exception("the new settings could not be applied, so the old ones stay in force")
-        self._orphaned = True
+                    log.exception("a worker could not apply the new settings")
+                    self._pulse.report(orders.version, applied=False)
+                else:
+                    self._pulse.report(orders.version, applied=True)
         self._stop.set()
 
-
-async def _keep_beating(beat: Callable[[], None]) -> None:
-    while True:
-        beat()
-        await asyncio.sleep(HEARTBEAT_INTERVAL)
+    async def _keep_beating(self) -> None:
+        while True:
+            self._pulse.beat()
+            await asyncio.sleep(HEARTBEAT_INTERVAL)
 
 
 def _calm_the_collector() -> None:

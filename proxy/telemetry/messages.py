@@ -2,13 +2,15 @@
 
 import logging
 import os
-import sys
+import select
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import orjson
 
+STANDARD_ERROR = 2
 WINDOW = 10.0
 PER_WINDOW = 5
 
@@ -19,7 +21,7 @@ class _Handler(logging.Handler):
     def __init__(self, write: Callable[[bytes], object]) -> None:
         super().__init__()
         self._write = write
-        self._plain = sys.stderr.isatty()
+        self._plain = os.isatty(STANDARD_ERROR)
         self._recent: dict[tuple[str, int], tuple[float, int]] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -44,6 +46,13 @@ class _Handler(logging.Handler):
             return f"farthing: {'' if level == 'info' else level + ': '}{message}\n".encode()
         line = {"time": datetime.now(UTC), "level": level, "pid": os.getpid(), "message": message}
         return orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z)
+
+
+def write_unless_blocked(line: bytes) -> None:
+    """For the supervisor, which forks and so has no writer thread. It drops a message rather than wait."""
+    with suppress(OSError):
+        while line and select.select([], [STANDARD_ERROR], [], 0)[1]:
+            line = line[os.write(STANDARD_ERROR, line[: select.PIPE_BUF]) :]
 
 
 def send_messages_to(write: Callable[[bytes], object]) -> None:

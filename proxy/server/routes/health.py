@@ -1,4 +1,7 @@
-"""Alive, and able to serve."""
+"""Alive, able to serve, and how much one worker is holding."""
+
+import asyncio
+import os
 
 from proxy.server.routes.visit import Access, Route, Visit
 
@@ -21,4 +24,21 @@ async def ready(visit: Visit) -> None:
     visit.reply(body, 200 if status in ("ok", "degraded") else 503)
 
 
-ROUTES = [Route("GET", "/health", Access.ANYONE, health), Route("GET", "/ready", Access.ANYONE, ready)]
+async def worker(visit: Visit) -> None:
+    """Of whichever worker took the connection. The counts include this request."""
+    listener = visit.exchange.connection.listener
+    visit.reply(
+        {
+            "pid": os.getpid(),
+            "tasks": len(asyncio.all_tasks()),
+            "connections": len(listener.connections),
+            "in_flight": listener.in_flight,
+        }
+    )
+
+
+ROUTES = [
+    Route("GET", "/health", Access.ANYONE, health),
+    Route("GET", "/ready", Access.ANYONE, ready),
+    Route("GET", "/admin/worker", Access.ADMIN, worker),
+]

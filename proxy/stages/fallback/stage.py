@@ -12,9 +12,10 @@ from proxy.pricing import PriceBook
 from proxy.settings.schema import FallbackSettings
 from proxy.stages.base import Stage
 from proxy.stages.call import Call
-from proxy.stages.catalog import DEMO, DEMO_BACKUP, Catalog
+from proxy.stages.catalog import Catalog
 from proxy.stages.fallback.attempt import Attempt
 from proxy.stages.fallback.breaker import Breakers
+from proxy.stages.fallback.chains import Chains
 from proxy.stages.fallback.provider_keys import ProviderKeys
 from proxy.stages.fallback.retry_policy import wait_before_retry
 from proxy.stages.fallback.sender import Sender
@@ -49,15 +50,10 @@ class Fallback(Stage):
         self._sender = sender
         self._breakers = breakers
         self._keys = keys
-        self._chains: dict[str, list[tuple[str, Target]]] = {}
-        for primary, names in [*((c.primary, c.fallback) for c in settings.chains), (DEMO, (DEMO_BACKUP,))]:
-            if target := catalog.find_if_served(primary):
-                steps = [(name, step) for name in names if (step := catalog.find_if_served(name))]
-                self._chains.setdefault(target.label, steps)
+        self._chains = Chains(settings.chains, catalog)
 
     async def handle(self, call: Call) -> Answer:
-        chain = self._chains.get(call.target.label)
-        steps = [target for name, target in chain if _may_stand_in(call, name, target)] if chain else None
+        steps = self._chains.steps_for(call)
         try:
             return await (self._walk(call, steps) if steps else self._ask(call, call.target, alone=True))
         except ProviderError as error:
@@ -76,8 +72,8 @@ class Fallback(Stage):
     async def _walk(self, call: Call, steps: list[Target]) -> Answer:
         tried: list[str] = []
         errors: list[ProviderError] = []
-        queue = [(target, False) for target in dict.fromkeys([call.target, *steps])]
-        for target, last_resort in queue:
+        queue = [(target, False) for target in (call.target, *steps)]
+        for place, (target, last_resort) in enumerate(queue, 1):
             if not last_resort and not self._breaker_allows(target):
                 # A breaker never refuses a request that has nowhere else to go.
                 queue.append((target, True))
@@ -86,16 +82,15 @@ class Fallback(Stage):
                 if tried:
                     _announce(call, target, tried)
                 try:
-                    return await self._ask(call, target, alone=False)
-                except ProviderError as error:
-                    if call.transcript is not None or (target is call.target and error.fault is Fault.CALLER):
-                        raise  # Two answers are never spliced, and the caller's mistake is the caller's.
-                    errors.append(error)
-                    ending = error.fault
+                    return await self._ask(call, target, alone=place == len(queue))
                 except ApiError as error:
-                    if target is call.target:
+                    if _is_final(call, target, error):
+                        call.reply_headers.pop("X-Fallback-Attempts", None)
                         raise
                     ending = f"skipped_{error.code}"
+                    if isinstance(error, ProviderError):
+                        errors.append(_without_frames(error))
+                        ending = error.fault
             tried.append(f"{target.model}={ending}")
             call.fallback_reason = call.fallback_reason or f"primary_{ending}"
         for name in (*_FALLBACK_HEADERS, "X-Provider"):
@@ -103,7 +98,8 @@ class Fallback(Stage):
         raise _exhausted(tried, errors)
 
     async def _ask(self, call: Call, target: Target, alone: bool) -> Answer:
-        retries = keys_tried = 0
+        """With retries. An open breaker cuts them short, unless no other model is left to try."""
+        retries = keys_refused = 0
         while True:
             attempt = Attempt(call, target)
             for before_attempt in call.before_attempt:
@@ -112,11 +108,12 @@ class Fallback(Stage):
             try:
                 answer = await self._sender.send(attempt)
             except ProviderError as error:
-                keys_tried += 1
-                spare_key = self._keys.rest(target.provider, attempt.api_key, error, monotonic())
-                if spare_key and keys_tried < len(target.provider.api_keys) and call.transcript is None:
-                    continue
-                self._note_failure(call, attempt, error)
+                _without_frames(error)
+                if self._keys.rest(target.provider, attempt.api_key, error, monotonic()):
+                    keys_refused += 1
+                    if keys_refused < len(target.provider.api_keys) and call.transcript is None:
+                        continue
+                self._note_failure(attempt, error)
                 wait = wait_before_retry(error, retries, self._settings)
                 tripped = not alone and self._breakers.is_open(target.label)
                 if wait is None or tripped or call.transcript is not None:
@@ -132,24 +129,29 @@ class Fallback(Stage):
     def _breaker_allows(self, target: Target) -> bool:
         return self._breakers.allows(target.label, monotonic(), self._settings.breaker_cooldown)
 
-    def _note_failure(self, call: Call, attempt: Attempt, error: ProviderError) -> None:
+    def _note_failure(self, attempt: Attempt, error: ProviderError) -> None:
         # One caller's mistake, or its own key's trouble, says nothing about the model's health.
-        own_key = attempt.api_key == call.caller.token and error.fault in (Fault.REJECTED, Fault.RATE_LIMITED)
+        forwarded = attempt.api_key and attempt.api_key not in attempt.target.provider.api_keys
+        own_key = forwarded and error.fault in (Fault.REJECTED, Fault.RATE_LIMITED)
         if error.fault is not Fault.CALLER and not own_key:
             settings, label = self._settings, attempt.target.label
             self._breakers.failed(label, monotonic(), settings.breaker_failures, settings.breaker_cooldown)
             log.warning("%s failed: %s, status %d", label, error.fault, error.status)
 
 
-def _may_stand_in(call: Call, name: str, target: Target) -> bool:
-    provider, primary = target.provider, call.target
-    if provider is not primary.provider:
-        needs_callers_key = provider.forward_client_key and not provider.api_keys
-        # What a request refers to at one provider does not exist at another.
-        if needs_callers_key or call.request.stateful not in ("", "store"):
-            return False
-    # Vectors and token counts of different models do not mix.
-    return call.caller.may_use(target, name) and (call.dialect.generates or target.model == primary.model)
+def _is_final(call: Call, target: Target, error: ApiError) -> bool:
+    """Two answers are never spliced, and the caller's mistake is the caller's.
+
+    What a stand-in finds wrong with a request, such as its length, may be no mistake to the next model.
+    """
+    callers_own = not isinstance(error, ProviderError) or error.fault is Fault.CALLER
+    return call.transcript is not None or (target is call.target and callers_own)
+
+
+def _without_frames(error: ProviderError) -> ProviderError:
+    """They hold the attempt, which holds the error: a cycle that would keep the request's body in memory."""
+    error.__context__ = error.__cause__ = None
+    return error.with_traceback(None)
 
 
 def _announce(call: Call, target: Target, tried: list[str]) -> None:
