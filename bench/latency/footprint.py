@@ -1,0 +1,124 @@
+"""Rows on Farthing alone: memory, start-up, growth with size, and saturation."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from itertools import islice
+from urllib.parse import urlsplit
+
+from bench.latency.overhead import Options
+from bench.load.client import poisson_times
+from bench.load.comparison import PATIENCE, Driver, Figures, Load
+from bench.load.machine import forget_peak, peak_bytes, pin, resident_bytes, running_on
+from bench.load.prompts import prompts
+from bench.load.report import Cell, Check, Result, failures_of, ratio
+from bench.load.subjects import EVERYTHING_ON, Site, farthing, open_site
+from bench.processes import wait_for
+
+OPEN_STREAMS = 5000
+LINEAR = 15
+"""For ten times the size, with room for noise and the processor's caches. Quadratic growth would be 100."""
+
+
+@contextmanager
+def _driven(site: Site, load: Load, workers: int = 1) -> Iterator[Driver]:
+    with farthing(EVERYTHING_ON, workers)(site) as subject:
+        driver = Driver(subject, load)
+        with driver.client:
+            yield driver
+
+
+def growth(options: Options) -> Result:
+    figures: dict[str, Figures] = {}
+    peaks: dict[str, float] = {}
+    with open_site(options.cores) as site:
+        for name, size in {"400 KB": 400_000, "4 MB": 4_000_000}.items():
+            with _driven(site, Load(0, connections=1)) as driver:
+                driver.saturate(list(islice(prompts(), 20)), in_flight=1)
+                pids, texts = driver.subject.pids, list(islice(prompts(size), 12))
+                forget_peak(pids)
+                before = resident_bytes(pids)
+                driver.saturate(texts[:2], in_flight=1)
+                driver.end_warm_up()
+                driver.saturate(texts[2:], in_flight=1)
+                figures[name], peaks[name] = driver.figures, (peak_bytes(pids) - before) / 1e6
+    table: list[dict[str, Cell]] = [
+        {"prompt": name, "CPU µs": figures[name].cpu_us, "peak added MB": peaks[name]} for name in figures
+    ]
+    checks = [
+        Check("growth of CPU time", ratio(figures["4 MB"].cpu_us, figures["400 KB"].cpu_us), LINEAR),
+        Check("growth of peak memory", ratio(peaks["4 MB"], peaks["400 KB"]), LINEAR),
+    ]
+    note = "One request at a time. Linear growth is 10, and the limit leaves room for noise."
+    return Result(table, checks, failures_of(figures), note)
+
+
+def open_streams(options: Options) -> Result:
+    load = Load(500, stream=True, connections=OPEN_STREAMS)
+    with open_site(options.cores, event_gap=600) as site, _driven(site, load) as driver:
+        requests = driver.requests(list(islice(prompts(), OPEN_STREAMS)))
+        before = resident_bytes(driver.subject.pids)
+        driver.client.connect()
+        times = poisson_times(load.rate, OPEN_STREAMS / load.rate, seed=0)
+        replies = driver.client.open_streams(requests, times, PATIENCE)
+        after = resident_bytes(driver.subject.pids)
+        held = sum(bool(reply.first_token) and not (reply.ended or reply.broken) for reply in replies)
+    each = (after - before) / 1000 / OPEN_STREAMS
+    return Result(
+        [{"open": held, "RSS before MB": before / 1e6, "RSS after MB": after / 1e6, "KB each": each}],
+        [Check("KB for each stream", each, 50)],
+        [f"{OPEN_STREAMS - held:,} streams did not begin or stay open"] if held < OPEN_STREAMS else [],
+        "The worker's own memory, with both of each stream's connections. Kernel buffers are not in it.",
+    )
+
+
+def idle(options: Options) -> Result:
+    with open_site(options.cores) as site, running_on(options.cores.both):
+        began = time.monotonic()
+        with farthing(EVERYTHING_ON)(site) as subject:
+            wait_for(lambda: _is_ready(subject.base_url), "the proxy to be ready")
+            ready = time.monotonic() - began
+            time.sleep(1)
+            worker, store = resident_bytes(subject.pids) / 1e6, resident_bytes(subject.store_pids) / 1e6
+    return Result(
+        [{"ready in s": ready, "worker RSS MB": worker, "store RSS MB": store}],
+        [Check("a worker's RSS in MB", worker, 80), Check("the time to ready in s", ready, 2)],
+    )
+
+
+def _is_ready(url: str) -> bool:
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE)) as connection:
+        connection.request("GET", "/ready")
+        return connection.getresponse().status == 200
+
+
+def scaling(options: Options) -> Result:
+    load, figures = Load(0), {}
+    texts = list(islice(prompts(), load.connections + round(5000 * options.seconds)))
+    for name, workers in {"one": 1, "two": 2}.items():
+        with (
+            running_on(options.cores.both),
+            open_site(options.cores) as site,
+            _driven(site, load, workers) as driver,
+        ):
+            pin(driver.subject.pids, options.cores.both)
+            driver.saturate(texts[: load.connections], in_flight=32)
+            driver.end_warm_up()
+            driver.saturate(texts[load.connections :], in_flight=400)
+            figures[name] = driver.figures
+    table: list[dict[str, Cell]] = [
+        {
+            "workers": name,
+            "requests/s": measured.throughput,
+            "CPU µs": measured.cpu_us,
+            "store µs": measured.store_cpu_us,
+            "cores used by workers": measured.cpu / measured.elapsed,
+        }
+        for name, measured in figures.items()
+    ]
+    note = (
+        "400 requests are kept in flight. The workers share two cores with the generator, the provider and "
+        "the store, so this is the limit of all four together, not what a second core would add."
+    )
+    return Result(table, [], failures_of(figures), note)

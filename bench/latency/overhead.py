@@ -1,0 +1,112 @@
+"""Rows that offer a steady load: latency over a direct call, and CPU over nginx's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from bench.load.comparison import Driver, Figures, Load, compare, percentile
+from bench.load.machine import Cores, divided_cores
+from bench.load.prompts import prompts
+from bench.load.report import Cell, Check, Result, failures_of, ratio
+from bench.load.subjects import (
+    DIRECT,
+    EVERYTHING_ON,
+    FARTHING,
+    NGINX,
+    Starter,
+    direct,
+    farthing,
+    nginx,
+    open_site,
+)
+
+P99_LIMIT_MS = 10
+_FILL_STEP = 10_000
+
+
+@dataclass(frozen=True)
+class Options:
+    cores: Cores
+    seconds: float
+    subjects: tuple[str, ...]
+    semantic_entries: int
+
+
+@dataclass(frozen=True)
+class Overhead:
+    load: Load
+    settings: Mapping[str, Any] = field(default_factory=lambda: EVERYTHING_ON)
+    cpu_limit: float | None = None
+    """As a multiple of nginx's."""
+    p99_limit: float | None = P99_LIMIT_MS
+    """For a stream, on its first token."""
+    tls: bool = False
+    preload: bool = False
+    note: str = ""
+
+    def __call__(self, options: Options) -> Result:
+        known: dict[str, Starter] = {DIRECT: direct, NGINX: nginx, FARTHING: farthing(self.settings)}
+        starters = {name: start for name, start in known.items() if name in options.subjects}
+        entries = options.semantic_entries if self.preload else 0
+        with open_site(options.cores, self.tls) as site:
+            figures = compare(site, starters, self.load, options.seconds, lambda d: _fill_cache(d, entries))
+        table = [_line(name, figures) for name in figures]
+        note = f"The cache was first given {entries:,} other prompts." if entries else self.note
+        return Result(table, self._checks(figures), failures_of(figures), note)
+
+    def _checks(self, figures: Mapping[str, Figures]) -> list[Check]:
+        ours, stream, checks = figures.get(FARTHING, Figures()), self.load.stream, []
+        if self.p99_limit is not None and self.load.hits:
+            latency = percentile(ours.latencies, 99) * 1000 if ours.latencies else None
+            checks.append(Check("a hit's whole P99 latency in ms", latency, self.p99_limit))
+        elif self.p99_limit is not None:
+            what = f"P99 {'first-token ' if stream else ''}overhead in ms"
+            checks.append(Check(what, ours.overhead_ms(figures.get(DIRECT), 99, stream), self.p99_limit))
+        if self.cpu_limit is not None:
+            multiple = ratio(ours.cpu_us, figures.get(NGINX, Figures()).cpu_us)
+            checks.append(Check("CPU as a multiple of nginx's", multiple, self.cpu_limit))
+        return checks
+
+
+def _fill_cache(driver: Driver, entries: int) -> None:
+    if driver.subject.is_farthing:
+        others = prompts(seed=1)
+        for filled in range(0, entries, _FILL_STEP):
+            driver.saturate(list(islice(others, min(_FILL_STEP, entries - filled))), in_flight=64)
+
+
+def _line(name: str, figures: Mapping[str, Figures]) -> dict[str, Cell]:
+    ours, baseline = figures[name], figures.get(DIRECT)
+    return {
+        "subject": name,
+        "timed": len(ours.latencies),
+        "P50 ms": percentile(ours.latencies, 50) * 1000 if ours.latencies else None,
+        "P99 ms": percentile(ours.latencies, 99) * 1000 if ours.latencies else None,
+        **{f"+P{share}": ours.overhead_ms(baseline, share) for share in (50, 99, 99.9)},
+        **{f"+P{share} first": ours.overhead_ms(baseline, share, first_token=True) for share in (50, 99)},
+        "CPU µs": ours.cpu_us,
+        "× nginx": ratio(ours.cpu_us, figures.get(NGINX, Figures()).cpu_us),
+        "store µs": ours.store_cpu_us,
+        "RSS MB": ours.resident / 1e6 or None,
+        "late ms": percentile(ours.send_delays, 99) * 1000 if ours.send_delays else None,
+    }
+
+
+def p99_overheads(seconds: float = 6) -> tuple[float, float]:
+    """In ms: P99 overhead at 1,000 requests/s, and P99 first-token overhead at 300 streams/s.
+
+    Over 1,000 connections to two workers with everything on. Raises `RuntimeError` if any reply is bad.
+    """
+    starters: dict[str, Starter] = {DIRECT: direct, FARTHING: farthing(EVERYTHING_ON, workers=2)}
+
+    def measure(cores: Cores, load: Load) -> float:
+        with open_site(cores) as site:
+            figures = compare(site, starters, load, seconds)
+        overhead = figures[FARTHING].overhead_ms(figures[DIRECT], 99, first_token=load.stream)
+        if overhead is None or failures_of(figures):
+            raise RuntimeError(f"replies failed under load: {'; '.join(failures_of(figures))}")
+        return overhead
+
+    with divided_cores() as cores:
+        return measure(cores, Load(1000)), measure(cores, Load(300, stream=True))

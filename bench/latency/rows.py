@@ -1,0 +1,57 @@
+"""What is measured, and the targets."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bench.latency import footprint
+from bench.latency.overhead import Options, Overhead
+from bench.load.comparison import Load
+from bench.load.report import Result
+from bench.load.subjects import EVERYTHING_ON, RELAY_ONLY
+
+
+class Row(NamedTuple):
+    title: str
+    run: Callable[[Options], Result]
+
+
+_STREAMS = Load(300, stream=True)
+_SAMPLING = EVERYTHING_ON | {"benchmark": {"enabled": True, "sample_rate": 0.01}}
+_SEMANTIC = EVERYTHING_ON | {"cache": {"semantic": {"enabled": True}}}
+
+
+def _translated(model: str) -> Overhead:
+    note = "The direct calls and nginx carry the same answers as OpenAI streams, with nothing to translate."
+    return Overhead(Load(300, stream=True, model=model), p99_limit=None, note=note)
+
+
+DEFAULT_ROWS = {
+    "relay": Row("Relay only, 1,000 requests/s", Overhead(Load(1000), RELAY_ONLY, cpu_limit=3)),
+    "relay-streams": Row("Relay only, 300 streams/s", Overhead(_STREAMS, RELAY_ONLY, cpu_limit=2.5)),
+    "misses": Row("Everything on, 1,000 misses/s", Overhead(Load(1000), cpu_limit=4)),
+    "misses-3000": Row("Everything on, 3,000 misses/s", Overhead(Load(3000), cpu_limit=4)),
+    "streams": Row("Everything on, 300 streams/s", Overhead(_STREAMS, cpu_limit=3)),
+    "hits": Row(
+        "Everything on, 3,000 exact hits/s",
+        Overhead(
+            Load(3000, hits=True),
+            cpu_limit=2,
+            note="A hit does not wait for the provider, so its overhead is negative. nginx relays each one.",
+        ),
+    ),
+}
+ROWS = DEFAULT_ROWS | {
+    "sampling": Row("1% A/B sampling, 1,000 misses/s", Overhead(Load(1000), _SAMPLING, cpu_limit=4)),
+    "semantic": Row("Semantic cache on, 500 misses/s", Overhead(Load(500), _SEMANTIC, preload=True)),
+    "large": Row(
+        "400 KB prompts, 50 misses/s over 50 connections",
+        Overhead(Load(50, prompt_size=400_000, connections=50), cpu_limit=5, p99_limit=None),
+    ),
+    "growth": Row("From 400 KB prompts to 4 MB", footprint.growth),
+    "open-streams": Row("5,000 open streams", footprint.open_streams),
+    "idle": Row("Start-up and idle memory", footprint.idle),
+    "anthropic": Row("300 streams/s translated from Anthropic", _translated("claude-haiku-4-5")),
+    "gemini": Row("300 streams/s translated from Gemini", _translated("gemini-2.5-flash")),
+    "tls": Row("A TLS provider, 1,000 misses/s", Overhead(Load(1000), p99_limit=None, tls=True)),
+    "workers": Row("One worker against two, saturated", footprint.scaling),
+}

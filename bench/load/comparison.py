@@ -1,0 +1,179 @@
+"""The same load on several subjects, in alternating short rounds, so that drift hits them all alike."""
+
+import math
+import random
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import islice
+
+from bench.load.client import Client, poisson_times
+from bench.load.machine import cpu_seconds, resident_bytes
+from bench.load.prompts import prompts
+from bench.load.subjects import Site, Starter, Subject
+from bench.load.wire import MODEL, BadReply, Reply, request, request_body, request_head
+
+ROUND = 2.0
+WARM_UP = 1.0
+LEAD_IN = 0.2
+"""The start of each round is not timed: nothing is in flight yet, and the core's caches are another's."""
+PATIENCE = 5.0
+SETTLE = 0.1
+"""After a round, so that its accounting and log lines are part of its CPU time."""
+
+
+@dataclass(frozen=True)
+class Load:
+    rate: float
+    stream: bool = False
+    hits: bool = False
+    """Repeat the prompts that opened the connections, instead of sending new ones."""
+    prompt_size: int = 1024
+    connections: int = 1000
+    model: str = MODEL
+    """What Farthing is asked for. The others do not translate, so they keep to OpenAI's."""
+
+
+def percentile(values: Sequence[float], share: float) -> float:
+    """By nearest rank."""
+    return sorted(values)[max(0, math.ceil(len(values) * share / 100) - 1)]
+
+
+@dataclass
+class Figures:
+    """Times are in seconds, and latencies count from when a request was due, not from when it left."""
+
+    latencies: list[float] = field(default_factory=list)
+    first_tokens: list[float] = field(default_factory=list)
+    send_delays: list[float] = field(default_factory=list)
+    failures: Counter[str] = field(default_factory=Counter)
+    answered: int = 0
+    elapsed: float = 0.0
+    cpu: float = 0.0
+    store_cpu: float = 0.0
+    resident: int = 0
+    collapsed: bool = False
+    """It left requests unanswered, so it was stopped before its backlog could slow the others."""
+
+    @property
+    def cpu_us(self) -> float | None:
+        return self.cpu / self.answered * 1e6 if self.cpu and self.answered else None
+
+    @property
+    def store_cpu_us(self) -> float | None:
+        return self.store_cpu / self.answered * 1e6 if self.store_cpu and self.answered else None
+
+    @property
+    def throughput(self) -> float:
+        return self.answered / self.elapsed if self.elapsed else 0.0
+
+    def overhead_ms(self, direct: "Figures | None", share: float, first_token: bool = False) -> float | None:
+        if direct is None or direct is self or self.collapsed or direct.collapsed:
+            return None
+        ours, theirs = ((f.first_tokens if first_token else f.latencies) for f in (self, direct))
+        return (percentile(ours, share) - percentile(theirs, share)) * 1000 if ours and theirs else None
+
+
+class Driver:
+    """Sends prompts to one subject, checks every reply, and keeps its figures."""
+
+    def __init__(self, subject: Subject, load: Load, answers: dict[int, str] | None = None) -> None:
+        """Drivers that share `answers` also check that a prompt gets the same text from every subject."""
+        self.subject = subject
+        self.figures = Figures()
+        self.client = Client(subject.base_url, load.connections, load.stream, subject.tls)
+        self._load = load
+        self._answers = {} if answers is None else answers
+        self._head = request_head(subject.base_url, subject.headers)
+
+    def requests(self, texts: Sequence[str]) -> list[bytes]:
+        model = self._load.model if self.subject.is_farthing else MODEL
+        return [request(self._head, request_body(text, self._load.stream, model)) for text in texts]
+
+    def saturate(self, texts: Sequence[str], in_flight: int) -> None:
+        self._run(texts, lambda requests: self.client.closed_loop(requests, in_flight, 6 * PATIENCE))
+
+    def offer(self, texts: Sequence[str], times: Sequence[float]) -> None:
+        cache = "HIT" if self._load.hits else "MISS"
+        self._run(texts, lambda requests: self.client.open_loop(requests, times, PATIENCE), cache, LEAD_IN)
+
+    def end_warm_up(self) -> None:
+        """Forgets all but the failures."""
+        if not self.figures.collapsed:
+            self.figures = Figures(failures=self.figures.failures)
+
+    def _run(
+        self,
+        texts: Sequence[str],
+        send: Callable[[list[bytes]], list[Reply]],
+        cache: str = "MISS",
+        lead_in: float = 0,
+    ) -> None:
+        figures, subject, requests = self.figures, self.subject, self.requests(texts)
+        self.client.connect()
+        cpu, store_cpu, began = cpu_seconds(subject.pids), cpu_seconds(subject.store_pids), time.monotonic()
+        replies = send(requests)
+        figures.elapsed += time.monotonic() - began
+        figures.collapsed = any(not (reply.ended or reply.broken) for reply in replies)
+        time.sleep(0 if figures.collapsed else SETTLE)
+        figures.cpu += cpu_seconds(subject.pids) - cpu
+        figures.store_cpu += cpu_seconds(subject.store_pids) - store_cpu
+        figures.resident = resident_bytes(subject.pids)
+        for text, reply in zip(texts, replies, strict=True):
+            try:
+                answer = reply.text(self._load.stream, cache if subject.is_farthing else None)
+                if self._answers.setdefault(hash(text), answer) != answer:
+                    raise BadReply("not the answer that this prompt was given before")
+            except BadReply as failure:
+                figures.failures[str(failure)] += 1
+                continue
+            figures.answered += 1
+            if reply.due >= replies[0].due + lead_in:
+                figures.latencies.append(reply.ended - reply.due)
+                figures.send_delays.append(reply.sent - reply.due)
+                if reply.first_token:
+                    figures.first_tokens.append(reply.first_token - reply.due)
+
+
+def compare(
+    site: Site,
+    starters: Mapping[str, Starter],
+    load: Load,
+    seconds: float,
+    prepare: Callable[[Driver], None] | None = None,
+) -> dict[str, Figures]:
+    """Each subject is timed for `seconds` in all, on the same prompts and the same arrivals."""
+    fresh, chance = prompts(load.prompt_size), random.Random(0)
+    openers = list(islice(fresh, load.connections))
+    answers: dict[int, str] = {}
+    drivers: dict[str, Driver] = {}
+    with ExitStack() as everything:
+        running = {name: everything.enter_context(ExitStack()) for name in starters}
+        for name, start in starters.items():
+            drivers[name] = driver = Driver(running[name].enter_context(start(site)), load, answers)
+            running[name].enter_context(driver.client)
+            if prepare is not None:
+                prepare(driver)
+            driver.saturate(openers, in_flight=32)
+            driver.end_warm_up()
+
+        def play_round(number: int, length: float) -> None:
+            times = poisson_times(load.rate, LEAD_IN + length, seed=number)
+            texts = chance.choices(openers, k=len(times)) if load.hits else list(islice(fresh, len(times)))
+            names = list(drivers)
+            first = number % len(names)
+            for name in names[first:] + names[:first]:
+                if not drivers[name].figures.collapsed:
+                    drivers[name].offer(texts, times)
+                if drivers[name].figures.collapsed:
+                    running[name].close()
+
+        play_round(0, min(WARM_UP, seconds))
+        for driver in drivers.values():
+            driver.end_warm_up()
+        rounds = math.ceil(seconds / ROUND)
+        for number in range(1, rounds + 1):
+            play_round(number, seconds / rounds)
+    return {name: driver.figures for name, driver in drivers.items()}

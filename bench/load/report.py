@@ -1,0 +1,79 @@
+"""A benchmark's outcome, and how it is printed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from bench.load.comparison import Figures
+
+Cell: TypeAlias = str | float | None
+
+
+def written(cell: Cell) -> str:
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    return f"{cell:,.0f}" if isinstance(cell, int) or abs(cell) >= 100 else f"{cell:.2f}"
+
+
+def ratio(ours: float | None, theirs: float | None) -> float | None:
+    return ours / theirs if ours is not None and theirs else None
+
+
+def markdown_table(lines: Sequence[Mapping[str, Cell]]) -> str:
+    """Columns with nothing in them are left out."""
+    columns = [
+        [name, *(written(line[name]) for line in lines)]
+        for name in lines[0]
+        if any(line[name] is not None for line in lines)
+    ]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    heading, *body = zip(*padded, strict=True)
+    rule = tuple("-" * len(cell) for cell in heading)
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (heading, rule, *body))
+
+
+def failures_of(figures: Mapping[str, Figures]) -> list[str]:
+    return [
+        f"{name}: {number:,} × {failure}"
+        for name, measured in figures.items()
+        for failure, number in measured.failures.most_common(5)
+    ]
+
+
+@dataclass(frozen=True)
+class Check:
+    what: str
+    value: float | None
+    """None when a subject that it needs was not measured."""
+    limit: float
+
+    @property
+    def missed(self) -> bool:
+        return self.value is not None and self.value > self.limit
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return f"not measured: {self.what} (limit {self.limit:g})"
+        outcome = "MISSED" if self.missed else "met"
+        return f"{outcome}: {self.what} is {written(self.value)} (limit {self.limit:g})"
+
+
+@dataclass
+class Result:
+    table: list[dict[str, Cell]]
+    checks: list[Check] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    note: str = ""
+
+    @property
+    def verdict(self) -> str:
+        if self.failures or any(check.missed for check in self.checks):
+            return "FAIL"
+        if any(check.value is None for check in self.checks):
+            return "incomplete"
+        return "pass" if self.checks else "no target"
+
+    def __str__(self) -> str:
+        points = [*map(str, self.checks), *(f"FAILED {failure}" for failure in self.failures)]
+        parts = [markdown_table(self.table), self.note, "\n".join(f"- {point}" for point in points)]
+        return "\n\n".join(filter(None, parts))
