@@ -60,13 +60,18 @@ class App:
                 raise overloaded()
             else:
                 await Relay(exchange, policy).serve(dialect, request_id, self._services.deadlines)
-        except Exception as failure:
-            error = failure if isinstance(failure, ApiError) else internal_error(request_id)
-            if exchange.head_sent:
-                exchange.connection.transport.abort()  # With no last chunk, the client sees that it was cut.
-            else:
-                anthropic = b"anthropic-version" in exchange.headers or "/messages" in exchange.path
-                refuse(exchange, dialect or (MESSAGES if anthropic else CHAT), error)
+        except ApiError as error:
+            _fail(exchange, dialect, error)
+        except Exception:
+            _fail(exchange, dialect, internal_error(request_id))
+
+
+def _fail(exchange: Exchange, dialect: Dialect | None, error: ApiError) -> None:
+    if exchange.head_sent:
+        exchange.connection.transport.abort()  # With no last chunk, the client sees that it was cut.
+    else:
+        anthropic = b"anthropic-version" in exchange.headers or "/messages" in exchange.path
+        refuse(exchange, dialect or (MESSAGES if anthropic else CHAT), error)
 
 
 def _dialect_of_untidy_path(exchange: Exchange) -> Dialect | None:

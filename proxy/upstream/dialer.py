@@ -58,5 +58,7 @@ class Dialer:
 
     async def _look_up(self) -> None:
         found = await asyncio.get_running_loop().getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM)
+        if not found:
+            raise OSError("no addresses")
         self._addresses = list(dict.fromkeys(str(address[0]) for *_, address in found))
         self._stale_at = monotonic() + DNS_LIFETIME

@@ -21,12 +21,14 @@ class Inflater:
     def feed(self, data: bytes) -> bytes:
         pieces = []
         try:
-            while piece := self._decoder.decompress(data, _PIECE):
+            while (piece := self._decoder.decompress(data, _PIECE)) or self._decoder.eof:
                 self._total += len(piece)
                 if self._total > MAX_INFLATED:
                     raise ConnectionBroken("the compressed reply inflates past 256 MiB")
                 pieces.append(piece)
                 data = self._decoder.unconsumed_tail
+                if self._decoder.eof:  # A server may compress each write as a gzip member of its own.
+                    data, self._decoder = self._decoder.unused_data, zlib.decompressobj(_GZIP_OR_ZLIB)
         except zlib.error:
             raise ConnectionBroken("the compressed reply is damaged") from None
         return b"".join(pieces)

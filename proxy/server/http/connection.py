@@ -9,13 +9,11 @@ import httptools
 
 from proxy.core.errors import ApiError
 from proxy.core.request import Headers
-from proxy.server.http.exchange import Exchange, overloaded
+from proxy.server.http.exchange import MAX_HEAD, MAX_HEADERS, Exchange, head_too_large, overloaded
 
 if TYPE_CHECKING:
     from proxy.server.http.listener import Listener
 
-MAX_HEAD = 64 * 1024
-MAX_HEADERS = 256
 MAX_PIPELINED = 8
 SLOWEST_UPLOAD = 4096
 """Bytes a second, on average. Without a floor, a byte now and then would hold a socket for ever."""
@@ -47,6 +45,7 @@ class Connection(asyncio.Protocol):
         self._in_head = False
         self._url = b""
         self._headers: Headers = {}
+        self._repeats = 0
         self._incoming: Exchange | None = None
         self._unparsed = 0
 
@@ -103,19 +102,20 @@ class Connection(asyncio.Protocol):
             self._task.get_loop().call_soon(self._task.cancel)
 
     def data_received(self, data: bytes) -> None:
-        if self._parser is None:
-            return
-        self._unparsed += len(data)  # Counted as fed: httptools buffers a header of any size unseen.
-        try:
-            self._parser.feed_data(data)
-        except httptools.HttpParserUpgrade as upgrade:
-            self._decline_upgrade(data[upgrade.args[0] :])
-        except httptools.HttpParserError as error:
-            cause = error.__context__
-            malformed = ApiError(400, "malformed_http", f"The request is not valid HTTP/1.1: {error}.")
-            self._refuse(cause if isinstance(cause, ApiError) else malformed)
+        while self._parser is not None:
+            self._unparsed += len(data)  # Counted as fed: httptools buffers a header of any size unseen.
+            try:
+                self._parser.feed_data(data)
+                break
+            except httptools.HttpParserUpgrade as upgrade:
+                data = self._decline_upgrade() + data[upgrade.args[0] :]
+            except httptools.HttpParserError as error:
+                if isinstance(error.__context__, ApiError):
+                    self._refuse(error.__context__)
+                else:
+                    self._refuse(ApiError(400, "malformed_http", f"The request is not valid HTTP: {error}."))
         if self._unparsed > MAX_HEAD:
-            self._refuse(_head_too_large())
+            self._refuse(head_too_large())
         if self._serving is None:
             self._serve_next()
         if self._incoming is not None or self._queue:
@@ -142,6 +142,7 @@ class Connection(asyncio.Protocol):
         self._in_head = True
         self._url = b""
         self._headers = {}
+        self._repeats = 0
         self._since = monotonic()
 
     def on_url(self, piece: bytes) -> None:
@@ -151,7 +152,12 @@ class Connection(asyncio.Protocol):
         if self._in_head:  # Trailers arrive here too.
             name = name.lower()
             headers = self._headers
-            headers[name] = b"%b, %b" % (headers[name], value) if name in headers else value
+            if name in headers:
+                self._repeats += 1
+                if self._repeats > MAX_HEADERS:  # At once, since joining them takes quadratic time.
+                    raise head_too_large()
+                value = b"%b, %b" % (headers[name], value)
+            headers[name] = value
 
     def on_headers_complete(self) -> None:
         parser, headers = self._parser, self._headers
@@ -160,7 +166,7 @@ class Connection(asyncio.Protocol):
             self._unparsed > MAX_HEAD
             and len(self._url) + sum(len(name) + len(value) + 4 for name, value in headers.items()) > MAX_HEAD
         ):
-            raise _head_too_large()
+            raise head_too_large()
         self._unparsed = 0
         if parser.should_upgrade():
             return
@@ -182,18 +188,16 @@ class Connection(asyncio.Protocol):
             self._incoming.wake()
             self._incoming = None
 
-    def _decline_upgrade(self, rest: bytes) -> None:
-        """Java's client offers h2c unasked, and httptools then skips the body. Parse again without it."""
-        assert self._parser is not None
+    def _decline_upgrade(self) -> bytes:
+        """Java's client offers h2c unasked, and httptools then skips the body. This is the head to parse anew."""
+        parser = self._parser
+        assert parser is not None
         if self._headers.pop(b"upgrade", None) is None:
             self._refuse(ApiError(405, "method_not_allowed", "This is not a forward proxy."))
-            return
-        lines = [
-            b"%b %b HTTP/1.1" % (self._parser.get_method(), self._url),
-            *map(b": ".join, self._headers.items()),
-        ]
+            return b""
+        first = b"%b %b HTTP/%b" % (parser.get_method(), self._url, parser.get_http_version().encode())
         self._parser = httptools.HttpRequestParser(self)
-        self.data_received(b"\r\n".join([*lines, b"", rest]))
+        return b"\r\n".join([first, *map(b": ".join, self._headers.items()), b"", b""])
 
     def _refuse(self, error: ApiError) -> None:
         """Nothing more can be parsed. Requests that came whole before this one still get their replies."""
@@ -224,16 +228,16 @@ class Connection(asyncio.Protocol):
         finally:
             listener.in_flight -= 1
             listener.buffered -= exchange.buffered
-            self._serving = self._task = exchange.observer = None
-            self._since = monotonic()
+            self._serving = self._task = exchange.observer = exchange.refusal = None
+            self._since = self._last_read = monotonic()  # The next request has been waiting for us.
             if not (exchange.keep_alive and exchange.head_sent):
-                self._close(unread=not exchange.complete or bool(self._queue))
+                self._close(unread=not exchange.complete or bool(self._queue) or self._in_head)
             elif self._queue:
                 self._serve_next()
                 self.adjust_reading()
 
     def _close(self, unread: bool) -> None:
-        self._closing = True
+        self._closing, self._in_head = True, False
         self._parser = self._incoming = None
         self.deadline = 0.0
         while self._queue:
@@ -280,8 +284,3 @@ class Connection(asyncio.Protocol):
         return self._since + (
             limits.keep_alive_timeout if self.written and not self._in_head else limits.read_timeout
         )
-
-
-def _head_too_large() -> ApiError:
-    message = f"The request's headers pass the limit of 64 KiB or {MAX_HEADERS} fields."
-    return ApiError(431, "headers_too_large", message)

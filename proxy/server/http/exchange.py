@@ -11,6 +11,8 @@ from proxy.server.http.head import format_head
 if TYPE_CHECKING:
     from proxy.server.http.connection import Connection
 
+MAX_HEAD = 64 * 1024
+MAX_HEADERS = 256
 UNREAD_LIMIT = 256 * 1024
 """How much of a body is taken in before its handler has accepted the request."""
 
@@ -26,6 +28,11 @@ class Observer(Protocol):
 def overloaded() -> ApiError:
     message = "The proxy is overloaded. Try again shortly."
     return ApiError(503, "overloaded", message, headers={"Retry-After": "1"})
+
+
+def head_too_large() -> ApiError:
+    message = f"The request's headers pass the limit of {MAX_HEAD // 1024} KiB or {MAX_HEADERS} fields."
+    return ApiError(431, "headers_too_large", message)
 
 
 def _too_large(limit: int) -> ApiError:
@@ -45,6 +52,7 @@ class Exchange:
     _wake_at = UNREAD_LIMIT
     _arrival: "asyncio.Future[None] | None" = None
     _chunked = True
+    _body: bytes | bytearray = b""
 
     def __init__(
         self, connection: "Connection", method: str, url: bytes, headers: Headers, keep_alive: bool, old: bool
@@ -56,12 +64,14 @@ class Exchange:
         self.keep_alive = keep_alive
         self.reply_headers: dict[str, str] = {}
         self._http_1_0 = old
-        self._pieces: list[bytes] = []
 
     # Reading. The first three are the connection's side.
 
     def on_body(self, data: bytes) -> None:
-        self._pieces.append(data)
+        # One piece, the usual case, is never copied. Tiny chunks in a list would take 20 times their size.
+        if self._body and type(self._body) is bytes:
+            self._body = bytearray(self._body)
+        self._body += data
         self.received += len(data)
         self.buffered += len(data)
         if self._arrival is not None and (self.full or self.connection.listener.out_of_memory):
@@ -83,20 +93,18 @@ class Exchange:
                 await self._more()
         if self.received > limit:
             raise _too_large(limit)
-        body = b"".join(self._pieces)
-        self._pieces.clear()
+        body, self._body = bytes(self._body), b""
         return body
 
     async def read_in_pieces(self, limit: int) -> AsyncIterator[bytes]:
         """For a body too large to hold. The client is held back while the reader is busy."""
         if not self.complete:
             self._accept_body(limit)
-        while self._pieces or not self.complete:
+        while self._body or not self.complete:
             if self.received > limit:
                 raise _too_large(limit)
-            if self._pieces:
-                piece = b"".join(self._pieces)
-                self._pieces.clear()
+            if self._body:
+                piece, self._body = bytes(self._body), b""
                 self.connection.listener.buffered -= len(piece)
                 self.buffered = 0
                 yield piece
@@ -104,20 +112,20 @@ class Exchange:
                 await self._more()
 
     def _accept_body(self, limit: int) -> None:
-        if int(self.headers.get(b"content-length", 0)) > limit:
+        if int(self.headers.get(b"content-length", b"").strip().lstrip(b"0") or 0) > limit:
             raise _too_large(limit)
         if self.headers.get(b"expect", b"").lower() == b"100-continue" and not self._http_1_0:
             self.connection.write(b"HTTP/1.1 100 Continue\r\n\r\n")
 
     async def _more(self) -> None:
         if self.refusal is None:
-            if self.connection.listener.out_of_memory:
-                raise overloaded()
             self._arrival = asyncio.get_running_loop().create_future()
             self.connection.adjust_reading()
             await self._arrival
         if self.refusal is not None:
             raise self.refusal
+        if self.connection.listener.out_of_memory:
+            raise overloaded()
 
     # Writing.
 
@@ -145,12 +153,12 @@ class Exchange:
         self.connection.write(self._head(status))
 
     def write(self, data: bytes) -> None:
-        if data:  # An empty chunk would end the reply.
+        if data and self.method != "HEAD":  # An empty chunk would end the reply.
             self.connection.write(b"%x\r\n%b\r\n" % (len(data), data) if self._chunked else data)
 
     def end(self, data: bytes = b"") -> None:
         self.write(data)
-        if self._chunked:
+        if self._chunked and self.method != "HEAD":
             self.connection.write(b"0\r\n\r\n")
 
     def _head(self, status: int) -> bytes:

@@ -1,0 +1,50 @@
+"""The `farthing` command, with a route that lists garbage cycles and bugs that a header sets off."""
+
+import gc
+from collections import Counter
+
+from proxy.cli.main import main
+from proxy.server.routes import health
+from proxy.server.routes.visit import Access, Route
+from proxy.stages.call import Call
+from proxy.stages.cost import Cost
+from proxy.stages.parse import Parse
+
+
+async def garbage(visit):
+    """What only the collector could free, since this route was last asked."""
+    gc.disable()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    gc.collect()
+    gc.set_debug(0)
+    names = Counter(
+        each.f_code.co_qualname if hasattr(each, "f_code") else type(each).__name__ for each in gc.garbage
+    )
+    gc.garbage.clear()
+    gc.collect()
+    visit.reply(names)
+
+
+async def broken_route(visit):
+    raise RuntimeError("a planted bug")
+
+
+def plant_bug(owner, name):
+    method = getattr(owner, name)
+
+    def with_bug(self, argument):
+        call = self if owner is Call else argument
+        if call.headers.get(b"x-bug") == name.encode() and (name != "emit" or call.transcript):
+            raise RuntimeError("a planted bug")
+        return method(self, argument)
+
+    setattr(owner, name, with_bug)
+
+
+if __name__ == "__main__":
+    health.ROUTES.append(Route("GET", "/garbage", Access.ANYONE, garbage))
+    health.ROUTES.append(Route("GET", "/broken", Access.ANYONE, broken_route))
+    plant_bug(Parse, "handle")
+    plant_bug(Cost, "respond")
+    plant_bug(Call, "emit")
+    main(prog_name="farthing")
