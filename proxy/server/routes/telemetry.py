@@ -1,3 +1,86 @@
-from proxy.server.routes.visit import Route
+"""Metrics, the timeline, and profiles of a running worker."""
 
-ROUTES: list[Route] = []
+import asyncio
+from collections import Counter
+from datetime import UTC, datetime
+from time import time
+
+import orjson
+
+from proxy.core.errors import ApiError
+from proxy.core.request import Json
+from proxy.server.routes.usage import let_workers_write, usd
+from proxy.server.routes.visit import Access, Route, Visit, invalid
+from proxy.store import timeline
+from proxy.store.periods import iso
+from proxy.telemetry.exposition import CONTENT_TYPE, prometheus_text
+from proxy.telemetry.families import STORE_UP
+from proxy.telemetry.metrics_folder import read_totals
+from proxy.telemetry.snapshot import snapshot
+
+MAX_PROFILE = 60
+
+
+async def metrics(visit: Visit) -> None:
+    as_json = b"application/json" in visit.exchange.headers.get(b"accept", b"").lower()
+    services = visit.services
+
+    def render() -> bytes:
+        totals = read_totals(services.instruments.folder)
+        totals[STORE_UP][()] = [int(not services.store.problem)]
+        return orjson.dumps(snapshot(totals)) if as_json else prometheus_text(totals)
+
+    await let_workers_write()
+    body = await asyncio.to_thread(render)
+    visit.exchange.reply_headers["Cache-Control"] = "no-store"
+    visit.exchange.reply(200, body, "application/json" if as_json else CONTENT_TYPE)
+
+
+async def over_time(visit: Visit) -> None:
+    period = visit.query.get("period", "24h")
+    span = timeline.SPANS.get(period)
+    if span is None:
+        raise invalid("period", f"`period` is one of {', '.join(timeline.SPANS)}.")
+    await let_workers_write()
+    steps = await timeline.read(visit.services.ledger, span, time())
+    total = Counter[str]()
+    for counters in steps.values():
+        total.update(counters)
+    data = [{"start": iso(datetime.fromtimestamp(start, UTC))} | _figures(c) for start, c in steps.items()]
+    visit.reply({"period": period, "step_seconds": span.step, "total": _figures(total), "data": data})
+
+
+def _figures(counters: Counter[str]) -> Json:
+    def under(prefix: str) -> dict[str, int]:
+        return {name.removeprefix(prefix): n for name, n in counters.items() if name.startswith(prefix)}
+
+    saved = under(timeline.SAVED)
+    return {
+        "requests": counters[timeline.REQUESTS],
+        "hits": under(timeline.HITS),
+        "cost_usd": usd(counters[timeline.COST]),
+        "own_cost_usd": usd(counters[timeline.OWN_COST]),
+        "saved_usd": usd(sum(saved.values())),
+        "saved_by_technique": {technique: usd(amount) for technique, amount in saved.items()},
+    }
+
+
+async def profile(visit: Visit) -> None:
+    try:
+        seconds = float(visit.query.get("seconds", 5))
+    except ValueError:
+        seconds = 0
+    if not 0 < seconds <= MAX_PROFILE:
+        raise invalid("seconds", f"`seconds` must be a number above 0 and at most {MAX_PROFILE}.")
+    profiler = visit.services.instruments.profiler
+    if profiler.running:
+        raise ApiError(409, "profile_running", "This worker is already being profiled. Wait for that to end.")
+    report = await profiler.profile(seconds)
+    visit.exchange.reply(200, report.encode(), "text/plain; charset=utf-8")
+
+
+ROUTES = [
+    Route("GET", "/metrics", Access.ADMIN, metrics),
+    Route("GET", "/admin/timeline", Access.ADMIN, over_time),
+    Route("POST", "/admin/profile", Access.ADMIN, profile),
+]
