@@ -12,6 +12,7 @@ COMMANDS = {
     "usage": "proxy.cli.usage",
     "cache": "proxy.cli.cache",
     "report": "proxy.cli.report",
+    "batch": "proxy.cli.batch",
     "eval": "proxy.cli.eval",
 }
 
