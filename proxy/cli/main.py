@@ -6,6 +6,7 @@ import click
 
 COMMANDS = {
     "serve": "proxy.cli.serve",
+    "demo": "proxy.cli.demo",
     "check": "proxy.cli.check",
     "mock": "proxy.mock.command",
     "keys": "proxy.cli.keys",
