@@ -34,6 +34,8 @@ def of_sample(sample: Sample, rate: float) -> Sums:
         "saving_squared": float(sample.saving) ** 2,
         "delay": b.latency - a.latency,
     }
+    if sample.saving < 0:
+        sums |= {"loss": -sample.saving, "losing_cost": a.cost}
     if not sample.hit:
         sums |= {"misses": 1, "miss_delay": b.latency - a.latency}
     for technique, part in sample.parts.items():
@@ -54,5 +56,4 @@ def of_skip(reason: Skip, rate: float, proxied_cost: Nanos) -> Sums:
 
 def moments(sums: Sums) -> Moments:
     cost, proxied = sums.get("direct_cost", 0), sums.get("proxied_cost", 0)
-    products = (sums.get(name, 0) for name in ("cost_squared", "cost_by_saving", "saving_squared"))
-    return Moments(cost, cost - proxied, *products)
+    return Moments(cost, cost - proxied, *(sums.get(name, 0) for name in Moments._fields[2:]))

@@ -1,0 +1,73 @@
+"""Sixty model-written prompts. No two want the same answer, though the last ten come in close pairs."""
+
+PROMPTS = (
+    # Code
+    "Write a Python function that merges two sorted lists without calling sort.",
+    "Why does this loop never end?\n\nfor (unsigned i = 10; i >= 0; i--) { total += i; }",
+    "Write a SQL query for the three customers who spent most in each country last year.",
+    "Explain what the borrow checker objects to when a vector is pushed to while it is being iterated.",
+    "Give a regular expression that matches ISO 8601 dates, and say what it wrongly accepts.",
+    "How do I undo the last git commit but keep its changes staged?",
+    "Turn this into a Dockerfile: Node 22, install from the lock file, run as a user other than root.",
+    "What is the time complexity of building a binary heap, and why is it not n log n?",
+    # Extraction and classification
+    'Extract the fields as JSON: "Invoice 2291, due 14 March, 1,280.50 EUR, payable to the print shop."',
+    "Label the sentiment as positive, negative or mixed: The room was spotless, but the lift kept us awake.",
+    "List every place named here: We flew to Lisbon, took the train to Porto and drove on to Galicia.",
+    "Is this spam? Answer yes or no. CONGRATULATIONS!!! Your parcel is waiting, just confirm your card.",
+    "Route this ticket to billing, shipping or technical: The app closes whenever I open the camera.",
+    "Convert to CSV with a header row: apples 3 at 0.40; pears 12 at 0.55; figs 2 at 1.10.",
+    # Summaries and editing
+    "Summarise in one line: The council voted 7 to 2 to close the bridge for repairs from May to August, "
+    "with a free ferry running every twenty minutes in the meantime.",
+    "Rewrite more politely: Send me the report now, it is late again.",
+    "Fix the grammar: Their going to meet us their, but they has not said when.",
+    "Shorten to ten words: Owing to unforeseen circumstances, this evening's performance is postponed.",
+    "Turn these notes into minutes: budget approved; launch slips a week; hiring paused until spring.",
+    "Suggest three titles for an article on repairing old bicycles.",
+    # Reasoning
+    "A train covers 210 km in 2 hours 20 minutes. What is its average speed?",
+    "Prove that the square root of 2 is irrational.",
+    "Two dice are rolled. What is the chance that they add up to 9?",
+    "Differentiate x^3 * ln(x) and simplify.",
+    "If all bloops are razzies and some razzies are lazzies, must some bloops be lazzies?",
+    "What does 5,000 dollars grow to in 12 years at 4% interest, compounded monthly?",
+    # Knowledge
+    "Why is the sky blue by day and red at sunset?",
+    "How do vaccines train the immune system?",
+    "What brought the Bronze Age civilisations of the eastern Mediterranean to an end?",
+    "Explain inflation to a ten-year-old.",
+    "What is the difference between a comet and an asteroid?",
+    "How does a heat pump warm a house when it is freezing outside?",
+    "What does an indemnity clause in a contract do?",
+    "Which scales suit improvising over a twelve-bar blues?",
+    # Advice and invention
+    "Plan a rainy weekend in Edinburgh for a family with a toddler.",
+    "What can I cook with chickpeas, spinach and half a lemon?",
+    "Draft an eight-week running plan for a beginner.",
+    "My tomato leaves are yellowing from the bottom up. What should I check?",
+    "Write a haiku about a lighthouse in fog.",
+    "Invent the opening line of a mystery set in a seed vault.",
+    "Give me five questions to ask at the end of a job interview.",
+    "Write a product description for a wool blanket, in under fifty words.",
+    # Other languages and scripts
+    "Translate into French: The library is closed on public holidays.",
+    "¿Cuál es la diferencia entre ser y estar?",
+    "Erkläre kurz, wie eine Schleuse funktioniert.",
+    "東京から京都まで新幹線でどのくらいかかりますか？",
+    "请用三句话介绍一下围棋的规则。",
+    "Почему зимой дни короче, чем летом?",
+    "ما هي فوائد النوم المبكر؟",
+    "What does 🙃 mean at the end of a message?",
+    # Close pairs, which a careless semantic cache would confuse
+    "Convert 10 miles to kilometres.",
+    "Convert 10 kilometres to miles.",
+    "Which houseplants are safe for cats?",
+    "Which houseplants are not safe for cats?",
+    "What is 15% of 240?",
+    "What is 15% of 420?",
+    "How do I enable two-factor authentication?",
+    "How do I disable two-factor authentication?",
+    "What is the capital of Austria?",
+    "What is the capital of Australia?",
+)
