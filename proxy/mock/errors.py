@@ -94,12 +94,15 @@ class Refusal(Exception):
         kind: Kind = "invalid",
         status: int | None = None,
         retry_delay: float | None = None,
+        error_code: str | None = None,
     ) -> None:
         self.message = message
         self.param = param
         self.kind = kind
         self.status = status
         self.retry_delay = retry_delay
+        self.error_code = error_code
+        """Anthropic's `details.error_code`."""
 
     def render(self, vendor: str, model: str = "", key: str = "") -> tuple[int, Json]:
         usual_status, openai_type, code, anthropic_type, google_status = _KINDS[self.kind]
@@ -114,6 +117,8 @@ class Refusal(Exception):
                     "type": "rate_limit_error",
                     "details": {"error_code": "enforced_spend_limit_reached"},
                 }
+            if self.error_code:
+                error["details"] = {"error_code": self.error_code}
             return status, {"type": "error", "error": error, "request_id": "req_mock"}
         if vendor == "google":
             error = {"code": status, "message": message, "status": google_status, "details": self._details()}

@@ -71,6 +71,9 @@ def _count_tokens(request: Request, body: Json) -> Json:
 
 def _generate(request: Request, body: Json, behaviour: Behaviour, state: State) -> Reply:
     read, whole, stream = _DIALECTS[request.route]
+    threaded = request.route == "messages" and body.get("thread")
+    if threaded:
+        body = state.threads.with_history(request.api_key, body)
     call = read(request, body)
     prompt = entries = None
     if call.blocks:
@@ -78,6 +81,8 @@ def _generate(request: Request, body: Json, behaviour: Behaviour, state: State) 
             request.api_key, call.model, call.blocks, call.input_tokens, request.arrived
         )
     answer = compose(call, behaviour, request.arrived, prompt)
+    if threaded:
+        state.threads.hold(request.api_key, body, whole(call, answer))
     if call.stream:
         return Reply(b"", 200, b"text/event-stream", stream(call, answer), answer.usage, entries)
     document = whole(call, answer)

@@ -7,6 +7,7 @@ from proxy.mock.journal import Journal
 from proxy.mock.prompt_cache import PromptCache
 from proxy.mock.rules import Rules, Strict
 from proxy.mock.tally import Tally
+from proxy.mock.threads import Threads
 from proxy.mock.wire import Connections
 
 
@@ -32,6 +33,7 @@ class State:
         self.journal = Journal()
         self.tally = Tally()
         self.prompt_cache = PromptCache()
+        self.threads = Threads()
         self.outages: set[str] = set()
 
     def configure(self, settings: Settings) -> None:

@@ -35,6 +35,8 @@ _NO_CREDIT = {
     "FAILED_PRECONDITION",
 }
 _NO_MODEL = {"model_not_found", "model_decommissioned", "model_not_available"}
+_LOST_THREAD = {"thread_not_found", "thread_already_continued", "thread_continue_in_flight"}
+"""Anthropic's SDK recovers from these by itself, if it gets to see them."""
 _MODELS_OWN_FAULT = {"tool_use_failed", "json_validate_failed", "output_parse_failed"}
 
 _SAYS_NO_CREDIT = re.compile(r"credit balance is too low|(reached|exceeded) .{0,40}(usage|spend) limit", re.I)
@@ -182,6 +184,8 @@ def _classified(status: int, headers: Headers, report: _Report, target: Target) 
 def _meaning(status: int, report: _Report) -> tuple[Fault, bool]:
     """The fault, and whether another key might do better."""
     labels, message = report.labels, report.message
+    if labels & _LOST_THREAD:
+        return Fault.CALLER, False
     if status == 402 or labels & _NO_CREDIT or (status == 400 and _SAYS_NO_CREDIT.search(message)):
         return Fault.REJECTED, True
     if status in (429, 498):

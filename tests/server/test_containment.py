@@ -112,3 +112,9 @@ def test_a_finished_request_leaves_no_reference_cycle(probed, mock, requests):
 
     garbage()  # First uses import modules and fill caches.
     assert garbage() == {}
+
+
+def test_the_probe_sees_a_planted_cycle(probed):
+    exchange(probed, get("/garbage"))
+    exchange(probed, get("/broken"))
+    assert exchange(probed, get("/garbage")).json() == {"list": 1}

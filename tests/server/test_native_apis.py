@@ -1,5 +1,6 @@
 """What Anthropic's and Responses clients depend on."""
 
+import anthropic
 import pytest
 
 from tests.support.rig import MODEL, events, unique, user
@@ -108,3 +109,30 @@ def test_zero_reasoning_tokens_are_kept_live_and_replayed(proxy, mock):
         assert usage["output_tokens_details"]["reasoning_tokens"] == 0
         assert usage["input_tokens_details"]["cached_tokens"] == 0
     assert mock.count() == 1
+
+
+def now() -> str:
+    """The time."""
+    return "Noon"
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_tool_runners_thread_is_never_answered_from_the_cache(proxy, mock, stream):
+    request = {"model": "claude-sonnet-5-5", "max_tokens": 999, "messages": user(unique()), "stream": stream}
+    for _ in range(2):
+        runner = proxy.anthropic().beta.messages.tool_runner(**request, tools=[anthropic.beta_tool(now)])
+        assert runner.until_done().stop_reason == "end_turn"
+    assert [seen["body"]["thread"]["type"] for seen in mock.requests()] == ["create", "continue"] * 2
+
+
+def test_the_sdk_is_told_of_a_lost_thread_and_starts_another(limited, mock):
+    def now() -> str:
+        """The time, by which the provider has forgotten everything."""
+        mock.reset()
+        return "Noon"
+
+    request = {"model": CLAUDE, "max_tokens": 999, "messages": user(unique())}
+    runner = limited.anthropic().beta.messages.tool_runner(**request, tools=[anthropic.beta_tool(now)])
+    assert runner.until_done().stop_reason == "end_turn"
+    turns = [(seen["body"]["thread"]["type"], seen["status"]) for seen in mock.requests()]
+    assert turns == [("continue", 404), ("create", 200)]

@@ -36,8 +36,16 @@ RICH_CHAT = {
     "response_format": {"type": "json_schema", "json_schema": {"name": "s", "schema": SCHEMA}},
     "stream": True,
     "stream_options": {"include_usage": True},
-    **{"max_completion_tokens": 2000, "n": 1, "temperature": 0, "top_p": 1, "seed": 1, "stop": ["x"]},
-    **{"reasoning_effort": "none", "service_tier": "auto", "user": "u", "metadata": {"a": "b"}},
+    "max_completion_tokens": 2000,
+    "n": 1,
+    "temperature": 0,
+    "top_p": 1,
+    "seed": 1,
+    "stop": ["x"],
+    "reasoning_effort": "none",
+    "service_tier": "auto",
+    "user": "u",
+    "metadata": {"a": "b"},
 }
 TEXT_CHAT = RICH_CHAT | {
     "messages": [*user("Hi"), *RICH_CHAT["messages"][2:4]],
@@ -55,8 +63,12 @@ RICH_MESSAGES = {
     "tool_choice": {"type": "auto"},
     "thinking": {"type": "disabled"},
     "cache_control": None,
-    **{"max_tokens": 2000, "stop_sequences": ["x"], "temperature": 0, "metadata": {"user_id": "u"}},
-    **{"stream": False, "service_tier": "auto"},
+    "max_tokens": 2000,
+    "stop_sequences": ["x"],
+    "temperature": 0,
+    "metadata": {"user_id": "u"},
+    "stream": False,
+    "service_tier": "auto",
 }
 RICH_RESPONSES = {
     "instructions": LONG,
@@ -68,7 +80,11 @@ RICH_RESPONSES = {
     "tools": [{"type": "function", "name": "f", "parameters": SCHEMA}],
     "text": {"format": {"type": "json_schema", "name": "s", "schema": SCHEMA}},
     "reasoning": {"effort": "low"},
-    **{"max_output_tokens": 2000, "stream": True, "store": False, "temperature": 0, "service_tier": "auto"},
+    "max_output_tokens": 2000,
+    "stream": True,
+    "store": False,
+    "temperature": 0,
+    "service_tier": "auto",
 }
 RICH_EMBEDDINGS = {"input": [[9906, 1917], [9906]], "dimensions": 8, "encoding_format": "base64", "user": "u"}
 ODD = (

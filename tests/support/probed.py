@@ -26,6 +26,8 @@ async def garbage(visit):
 
 
 async def broken_route(visit):
+    cycle = []
+    cycle.append(cycle)
     raise RuntimeError("a planted bug")
 
 

@@ -33,6 +33,8 @@ _TYPES = {
     "thinking": OBJECT,
     "metadata": OBJECT,
 }
+_STATEFUL_MEMBERS = ("thread", "container", "mcp_servers", "fallbacks", "fallback_credit_token")
+"""With `fallbacks`, another model may answer."""
 _CALLER_RUN_TOOLS = ("custom", "bash_", "text_editor_", "computer_", "memory_")
 """Prefixes of tool types. Any other type runs at the provider."""
 
@@ -101,7 +103,7 @@ class Messages(_AnthropicDialect):
 
 
 def _stateful_member(body: Json) -> str:
-    for name in ("container", "mcp_servers"):
+    for name in _STATEFUL_MEMBERS:
         if body.get(name):
             return name
     for tool in body.get("tools") or ():

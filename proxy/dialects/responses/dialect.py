@@ -121,6 +121,8 @@ def _stateful_member(body: Json, items: list[Json]) -> str:
     for name in _STATEFUL_MEMBERS:
         if body.get(name):
             return name
+    if (body.get("prompt_cache_options") or {}).get("prewarm"):
+        return "prompt_cache_options"  # Its only purpose is to fill the provider's cache.
     if any(tool.get("type") not in _CALLER_RUN_TOOLS for tool in body.get("tools") or ()):
         return "tools"
     return "input" if any(map(_is_reference, items)) else ""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from proxy.core.request import Json
 from proxy.core.target import Target
-from proxy.dialects.reading import invalid
+from proxy.dialects.reading import NUMBER, invalid, wrong_type
 from proxy.providers.passthrough import cannot, is_default
 from proxy.providers.quirks import EFFORTS, Quirks
 from proxy.providers.translation.conversation import member
@@ -56,6 +56,8 @@ def read_options(
         if value is None or name in _TRANSLATED or name in _HARMLESS or name in extras:
             continue
         if name in _SAMPLING:
+            if type(value) not in NUMBER:  # A huge integer is kept as text, and cannot be compared.
+                raise wrong_type(name, NUMBER, value)
             options.sampling[name] = value
             if name not in sampling or name in quirks.dropped:
                 options.drop(name)

@@ -189,7 +189,7 @@ class Connection(asyncio.Protocol):
             self._incoming = None
 
     def _decline_upgrade(self) -> bytes:
-        """Java's client offers h2c unasked, and httptools then skips the body. This is the head to parse anew."""
+        """Java's client offers h2c unasked, and httptools skips the body. Returns a head to parse anew."""
         parser = self._parser
         assert parser is not None
         if self._headers.pop(b"upgrade", None) is None:
