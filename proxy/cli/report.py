@@ -16,6 +16,12 @@ from proxy.core.money import dollars, from_usd
 from proxy.core.request import Json
 
 UNKNOWN = "-"
+OVERHEAD_NAMES = {
+    "embedding": "embeddings",
+    "judge": "the judge",
+    "audit": "audits",
+    "ab_test": "direct calls",
+}
 
 
 class Section(NamedTuple):
@@ -92,7 +98,7 @@ def _net(books: Json) -> Section:
     rows: list[tuple[str, ...]] = [
         ("Saved", _money(ledger["gross_saved_usd"]), _money(estimate.get("gross_saved_usd"))),
         *(
-            (f"Cost of {purpose}", _money(-cost), _money(-cost))
+            (f"Cost of {OVERHEAD_NAMES.get(purpose, purpose)}", _money(-cost), _money(-cost))
             for purpose, cost in books["overhead_by_purpose_usd"].items()
         ),
         ("Net saved", _money(ledger["net_saved_usd"]), _money(estimate.get("net_saved_usd"))),
@@ -100,7 +106,7 @@ def _net(books: Json) -> Section:
     if estimate:
         rows.append(("95% interval", "", " to ".join(map(_money, estimate["net_saved_ci95_usd"]))))
     remark = (
-        f"Since {books['since'][:10]} (UTC), callers spent {_money(books['spent_usd'])}. "
+        f"Callers spent {_money(books['spent_usd'])}. "
         "The ledger's figure is the proxy's own credit over all traffic. "
         "The estimate is the samples' saving, scaled up."
     )

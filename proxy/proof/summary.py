@@ -47,7 +47,7 @@ def summary(sums: Sums, min_samples: int) -> Json:
 
 
 def net_dollars(books: Books, sums: Sums) -> Json:
-    """Two independent answers to "how much did it save?". Both arguments cover the same days."""
+    """Two independent answers to "how much did it save?". Both arguments cover the same hours."""
     overhead = sum(books.overheads.values())
     return {
         "spent_usd": usd(books.spent),

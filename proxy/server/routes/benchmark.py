@@ -1,5 +1,6 @@
 """What the A/B samples show."""
 
+from collections import Counter
 from time import time
 
 from proxy.core.request import Json
@@ -8,7 +9,7 @@ from proxy.proof.attribution import TECHNIQUES
 from proxy.proof.sample import moment
 from proxy.server.routes.usage import let_workers_write
 from proxy.server.routes.visit import Access, Route, Visit, invalid
-from proxy.store.periods import SECONDS_PER_DAY, period_at
+from proxy.store import timeline
 from proxy.store.samples import HOUR, Samples
 
 PERIOD_HOURS = {"24h": 24, "7d": 7 * 24, "30d": 30 * 24}
@@ -20,15 +21,15 @@ MAX_OFFSET = 10**9
 async def summary(visit: Visit) -> None:
     period, since = _period(visit)
     await let_workers_write()
-    benchmark, samples = visit.policy.settings.benchmark, _samples(visit)
-    report = figures.summary(await samples.sums(since), benchmark.min_samples)
+    benchmark, sums = visit.policy.settings.benchmark, await _samples(visit).sums(since)
+    report = figures.summary(sums, benchmark.min_samples)
     if not benchmark.active:
         report["notes"].insert(
             0, "Sampling is off. Set benchmark.enabled to true, and a mode other than off."
         )
-    # The ledger is kept by UTC day.
-    midnight = since - since % SECONDS_PER_DAY
-    dollars = figures.net_dollars(await _books(visit, midnight), await samples.sums(midnight))
+    elif benchmark.retention < PERIOD_HOURS[period] * HOUR:
+        report["notes"].append("Samples are not kept for the whole period: see benchmark.retention.")
+    dollars = figures.net_dollars(await _books(visit, PERIOD_HOURS[period]), sums)
     visit.reply(
         {
             "period": period,
@@ -36,7 +37,7 @@ async def summary(visit: Visit) -> None:
             "mode": benchmark.mode if benchmark.active else "off",
             **report,
             "net_saved_usd": dollars["ledger"]["net_saved_usd"],
-            "dollars": {"since": moment(midnight), **dollars},
+            "dollars": dollars,
         }
     )
 
@@ -67,11 +68,13 @@ def _samples(visit: Visit) -> Samples:
     return Samples(visit.services.store, visit.policy.settings.benchmark.retention)
 
 
-async def _books(visit: Visit, since: int) -> figures.Books:
-    rows = await visit.services.usage_book.report(period_at(since).day, period_at(time()).day, ["key"])
-    costs = {row["key"]: int(row["cost"]) for row in rows}
-    overheads = {purpose: costs.pop(f"({purpose})", 0) for purpose in figures.OVERHEADS}
-    return figures.Books(sum(costs.values()), sum(int(row["saved"]) for row in rows), overheads)
+async def _books(visit: Visit, hours: int) -> figures.Books:
+    totals: Counter[str] = Counter()
+    for counters in (await timeline.read(visit.services.ledger, timeline.Span(HOUR, hours), time())).values():
+        totals.update(counters)
+    credited = sum(amount for name, amount in totals.items() if name.startswith(timeline.SAVED))
+    overheads = {purpose: totals[f"{timeline.OWN_COST}:{purpose}"] for purpose in figures.OVERHEADS}
+    return figures.Books(totals[timeline.COST], credited, overheads)
 
 
 def _period(visit: Visit) -> tuple[str, int]:
