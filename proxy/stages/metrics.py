@@ -38,6 +38,7 @@ class Metrics(Stage):
         self._by_outcome: dict[object, tuple[_Cells, _Cells, _Cells, _Cells | None]] = {}
         self._by_charge: dict[object, tuple[_Cells, ...]] = {}
         self._credits: dict[str, tuple[_Cells, _Cells]] = {}
+        self._saw_trouble = False
         self._overhead = series(families.OVERHEAD)
         self._tokens_saved = series(families.TOKENS_SAVED)
 
@@ -77,14 +78,15 @@ class Metrics(Stage):
             self._series(families.REFUSALS, str(reason))[0] += 1
         if call.saved:
             self._count_savings(call)
-        if call.fallback_reason or call.error is not None:
+        if call.attempts > 1 or call.status != 200 or call.fallback_reason:
             self._count_trouble(call)
 
     def flush(self) -> None:
-        """Breakers change only in the course of calls."""
+        """A breaker opens only when a call fails, and closes only when one succeeds."""
         raised = self._instruments.open_breakers
-        if not raised and not self._breakers.troubled:
+        if not raised and not self._saw_trouble:
             return
+        self._saw_trouble = False
         now_open = {
             (provider, self._model_label(model))
             for label in filter(self._breakers.is_open, self._breakers.troubled)
@@ -110,7 +112,9 @@ class Metrics(Stage):
             self._credits[technique][amount < 0][0] += abs(amount)  # A counter must never fall.
 
     def _count_trouble(self, call: Call) -> None:
-        error = call.error
+        error, self._saw_trouble = call.error, True
+        if call.attempts > 1 and not call.fallback_reason:
+            self._series(families.RETRIES, *self._labels(call.target))[0] += call.attempts - 1
         if call.fallback_reason and call.fell_back and call.answer is not None:
             self._series(families.RESCUES, call.fallback_reason)[0] += 1
         headers = error.headers if error and "X-Fallback-Attempts" in error.headers else call.reply_headers

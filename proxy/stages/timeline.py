@@ -20,7 +20,8 @@ class Timeline(Stage):
     def finish(self, call: Call) -> None:
         others = self._others
         if call.purpose:
-            others[OWN_COST] = others.get(OWN_COST, 0) + call.cost
+            for counter in (OWN_COST, f"{OWN_COST}:{call.purpose}"):
+                others[counter] = others.get(counter, 0) + call.cost
         elif call.charges or call.hit:  # As in the usage report: a refusal writes nothing to the store.
             self._requests += 1
             self._cost += call.cost

@@ -73,6 +73,9 @@ FAILURES = _declare(
     "provider model fault",
     "Requests that a model failed, after any retries.",
 )
+RETRIES = _declare(
+    "counter", "farthing_retries_total", "provider model", "Further tries at a model that was not given up."
+)
 BREAKERS = _declare(
     "gauge", "farthing_breakers_open", "provider model", "Workers that are skipping a model as it is failing."
 )

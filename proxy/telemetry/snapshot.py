@@ -87,16 +87,17 @@ def _health(totals: Totals) -> list[Json]:
     rows: dict[tuple[str, str], Json] = {}
 
     def row(provider: str, model: str) -> Json:
-        blank = {"provider": provider, "model": model, "answered": 0, "failures": {}, "breakers_open": 0}
-        return rows.setdefault((provider, model), blank)
+        blank = {"answered": 0, "retries": 0, "failures": {}, "breakers_open": 0}
+        return rows.setdefault((provider, model), {"provider": provider, "model": model, **blank})
 
     for (_, provider, model, status), (count,) in totals[families.REQUESTS].items():
         if status == "200" and provider != "cache":
             row(provider, model)["answered"] += count
     for (provider, model, fault), (count,) in totals[families.FAILURES].items():
         row(provider, model)["failures"][fault] = count
-    for (provider, model), (count,) in totals[families.BREAKERS].items():
-        row(provider, model)["breakers_open"] = count
+    for member, family in (("retries", families.RETRIES), ("breakers_open", families.BREAKERS)):
+        for (provider, model), (count,) in totals[family].items():
+            row(provider, model)[member] = count
     return [rows[key] for key in sorted(rows)]
 
 

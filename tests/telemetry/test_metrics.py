@@ -38,10 +38,8 @@ def test_every_worker_reports_the_providers_bill_to_the_nano_dollar(start_proxy,
     proxy.chat("again")
     hit = wait_for(lambda: (r := proxy.chat("again")).headers["x-cache"] == "HIT" and r)
     proxy.chat(model="no-such-model")
-    sent, bill = (
-        len(wait_for(lambda: (log := proxy.log()) and log[-1]["status"] == 404 and log)),
-        mock.tally(),
-    )
+    bill = mock.tally()
+    sent = bill["requests"] + 2
 
     for _ in range(4):
         seen = after(proxy, sent)
@@ -58,6 +56,7 @@ def test_every_worker_reports_the_providers_bill_to_the_nano_dollar(start_proxy,
     assert value(proxy, "farthing_cost_usd_total") == pytest.approx(bill["nanos"] / 1e9)
     assert value(proxy, "farthing_overhead_seconds_bucket", le="+Inf") == seen["total_requests"]
 
+    wait_for(lambda: proxy.admin("GET", "/admin/timeline").json()["total"]["requests"] == sent - 1)
     for period, steps in (("1h", 60), ("24h", 24), ("7d", 28), ("30d", 30)):
         line = json.loads(proxy.admin("GET", f"/admin/timeline?period={period}").text, parse_float=Decimal)
         assert len(line["data"]) == steps
@@ -127,6 +126,14 @@ def test_an_outage_shows_as_failures_rescues_a_surcharge_and_an_open_breaker(sta
     mock.clear_rules()
     proxy.chat()
     wait_for(lambda: value(proxy, "farthing_breakers_open", model=MODEL) == 0)
+
+
+def test_a_failure_that_a_retry_hid_is_still_seen(start_proxy, mock):
+    proxy = start_proxy(server={"workers": 1})
+    mock.rule(times=2, status=429, retry_after=0.01)
+    proxy.chat()
+    (row,) = after(proxy, 1)["providers"]
+    assert (row["answered"], row["retries"], row["failures"]) == (1, 2, {})
 
 
 def test_an_audit_is_spend_but_no_request_and_a_refusal_has_its_reason(start_proxy, mock):

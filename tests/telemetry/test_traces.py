@@ -71,8 +71,7 @@ def test_without_the_extra_the_proxy_serves_and_says_so_only_if_traces_are_wante
     # The proxy runs in this folder, so this package hides the real one.
     (tmp_path / "opentelemetry").mkdir()
     (tmp_path / "opentelemetry" / "__init__.py").touch()
-    for part in ("sdk", "exporter", "trace"):
-        (tmp_path / "opentelemetry" / f"{part}.py").write_text("open('imported', 'w'); raise ImportError")
+    (tmp_path / "opentelemetry" / "exporter.py").write_text("open('imported', 'w'); raise ImportError")
     proxy = start_proxy(folder=tmp_path, telemetry={"otel_endpoint": collector.url if wanted else None})
     assert proxy.chat().status_code == 200
     assert "traceparent" not in mock.last_request()["headers"]
