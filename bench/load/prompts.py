@@ -59,6 +59,8 @@ _SENTENCES = (
     "They asked us to {verb} the {a} along with the {b}.",
     "One {a} costs {number} dollars, not counting the {b}.\n\n",
 )
+_LONGEST_PASSAGE = 20_000
+"""A longer prompt repeats its passage: megabytes of fresh sentences would take seconds to write."""
 
 
 def prompts(size: int = 1024, seed: int = 0) -> Iterator[str]:
@@ -68,13 +70,15 @@ def prompts(size: int = 1024, seed: int = 0) -> Iterator[str]:
     for serial in count(1):
         nouns, verbs = chance.sample(_NOUNS, 6), chance.sample(_VERBS, 3)
         adjectives = chance.sample(_ADJECTIVES, 3)
-        sentences = [f"This is about case {serial}."]
-        length = len(sentences[0])
-        while length < size:
+        sentences: list[str] = []
+        opening = f"This is about case {serial}."
+        length = len(opening)
+        while length < min(size, _LONGEST_PASSAGE):
             a, b, c = chance.sample(nouns, 3)
             sentence = pick(_SENTENCES).format(
                 a=a, b=b, c=c, verb=pick(verbs), adjective=pick(adjectives), number=chance.randrange(2, 900)
             )
-            sentences.append(sentence)
+            sentences.append(f" {sentence}")
             length += len(sentence) + 1
-        yield " ".join(sentences)
+        passage = "".join(sentences)
+        yield opening + passage if length >= size else (opening + passage * (size // len(passage) + 1))[:size]

@@ -12,7 +12,7 @@ Cell: TypeAlias = str | float | None
 def written(cell: Cell) -> str:
     if cell is None or isinstance(cell, str):
         return cell or ""
-    return f"{cell:,.0f}" if isinstance(cell, int) or abs(cell) >= 100 else f"{cell:.2f}"
+    return f"{cell:,.0f}" if isinstance(cell, int) or abs(cell) >= 100 else f"{cell:z.2f}"
 
 
 def ratio(ours: float | None, theirs: float | None) -> float | None:
