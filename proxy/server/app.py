@@ -6,7 +6,7 @@ import re
 from proxy.core.errors import ApiError
 from proxy.dialects import CHAT, COUNT_TOKENS, EMBEDDINGS, MESSAGES, RESPONSES, Dialect
 from proxy.server.browsers import allow_origin, refuse_foreign
-from proxy.server.http.exchange import Exchange, overloaded
+from proxy.server.http.exchange import Exchange
 from proxy.server.relay import Relay, internal_error, refuse
 from proxy.server.routes.table import dispatch
 from proxy.stages.order import Policy
@@ -46,20 +46,18 @@ class App:
         try:
             origins = policy.settings.server.cors_origins
             origin_allowed = bool(origins) and allow_origin(exchange, origins)
-            if exchange.refusal is not None:
-                raise exchange.refusal
             if self._open:
                 refuse_foreign(exchange, origin_allowed)
-            if exchange.method == "OPTIONS":
+            if dialect is not None and exchange.method == "POST":
+                await Relay(exchange, policy).serve(dialect, request_id, self._services.deadlines)
+            elif exchange.refusal is not None:
+                raise exchange.refusal
+            elif exchange.method == "OPTIONS":
                 exchange.reply(204, b"")
             elif dialect is None:
                 await dispatch(exchange, policy, self._services)
-            elif exchange.method != "POST":
-                raise ApiError(405, "method_not_allowed", "This route takes POST.", headers={"Allow": "POST"})
-            elif exchange.connection.listener.overloaded:
-                raise overloaded()
             else:
-                await Relay(exchange, policy).serve(dialect, request_id, self._services.deadlines)
+                raise ApiError(405, "method_not_allowed", "This route takes POST.", headers={"Allow": "POST"})
         except ApiError as error:
             _fail(exchange, dialect, error)
         except Exception:

@@ -9,7 +9,7 @@ from proxy.core.answer import Closing
 from proxy.core.deadlines import Deadlines
 from proxy.core.errors import ApiError, ProviderError
 from proxy.dialects import Dialect
-from proxy.server.http.exchange import Exchange
+from proxy.server.http.exchange import Exchange, overloaded
 from proxy.stages.call import CLIENT_LEFT, Call
 from proxy.stages.cost import cost_comment
 from proxy.stages.order import Policy
@@ -76,9 +76,13 @@ class Relay:
         return self._exchange.connection.congested
 
     def read_body(self) -> Awaitable[bytes]:
-        if self._exchange.headers.get(b"content-encoding", b"identity") != b"identity":
+        exchange = self._exchange
+        # Refused here and no earlier, so that the log and the metrics show it, and whose call it was.
+        if exchange.refusal is not None or exchange.connection.listener.overloaded:
+            raise exchange.refusal or overloaded()
+        if exchange.headers.get(b"content-encoding", b"identity") != b"identity":
             raise ApiError(415, "unsupported_encoding", "Send the request body without a Content-Encoding.")
-        return self._exchange.read(self._policy.settings.server.max_body)
+        return exchange.read(self._policy.settings.server.max_body)
 
     def send(self, events: bytes) -> None:
         exchange = self._exchange

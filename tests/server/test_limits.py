@@ -7,11 +7,14 @@ import pytest
 
 from bench.processes import wait_for
 from tests.support.sockets import (
+    BIG_EVENT,
+    MOST_EVENTS,
     STREAM_END,
     STREAM_HEAD,
     Peer,
     ScriptedServer,
     chat_body,
+    check_backpressure,
     chunk,
     delta,
     exchange,
@@ -19,10 +22,6 @@ from tests.support.sockets import (
     head,
     post,
 )
-
-BIG_EVENT = chunk(delta("word " * 13_000))
-MOST_EVENTS = 1000
-"""65 MB: far more than the kernel buffers."""
 
 
 @pytest.fixture(scope="module")
@@ -131,15 +130,7 @@ def test_a_client_that_stops_reading_is_dropped_and_its_provider_with_it(impatie
 def test_a_slow_reader_holds_the_provider_back_and_loses_nothing(idle_small, provider, stack):
     client = stack.enter_context(Peer.to(idle_small, stream_request(), window=65_536))
     upstream = begin_stream(provider, stack)
-    events, unsent = upstream.send_until_blocked(BIG_EVENT, MOST_EVENTS)
-    client.read_head()
-    received = 0
-    while received < events - 1:
-        received += client.read_chunk().count(b"data: ")
-    upstream.send(unsent + STREAM_END)
-    rest = b"".join(iter(client.read_chunk, b""))
-    assert rest.count(b"word ") == 13_000
-    assert rest.endswith(b"data: [DONE]\n\n")
+    check_backpressure(client, upstream)
 
 
 @pytest.mark.parametrize("leaves", [False, True])
@@ -164,7 +155,7 @@ def test_a_client_that_pipelines_behind_a_slow_call_is_held_back(idle_small, pro
     assert [client.read().status for _ in range(sent)] == [200] * sent
 
 
-def test_calls_past_max_in_flight_get_a_503_and_service_resumes(idle_small, mock, stack):
+def test_calls_past_max_in_flight_get_a_logged_503_and_service_resumes(idle_small, mock, stack):
     proxy = idle_small
     mock.rule(times=3, stall="before_headers")
     held = [stack.enter_context(Peer.to(proxy, post(chat_body()))) for _ in range(3)]
@@ -172,6 +163,7 @@ def test_calls_past_max_in_flight_get_a_503_and_service_resumes(idle_small, mock
     refused = exchange(proxy, post(chat_body()))
     assert (refused.status, refused.code, refused.headers["retry-after"]) == (503, "overloaded", "1")
     assert (exchange(proxy, get()).status, mock.count()) == (200, 3)
+    assert proxy.logged(refused.headers["x-request-id"])["error"] == "overloaded"
     held[0].close()
     wait_for(lambda: proxy.chat().status_code == 200)
 

@@ -69,6 +69,9 @@ def completion(*lines):
 
 STREAM_HEAD = b"HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n"
 STREAM_END = chunk(delta("", "stop") + b"data: [DONE]\n\n") + chunk(b"")
+BIG_EVENT = chunk(delta("word " * 13_000))
+MOST_EVENTS = 1000
+"""65 MB: far more than the kernel buffers."""
 
 
 class Peer:
@@ -149,6 +152,19 @@ def exchange(proxy, *sent):
         return client.read()
 
 
+def check_backpressure(client, upstream):
+    """A stream's provider is held back while its client does not read, and nothing is lost."""
+    events, unsent = upstream.send_until_blocked(BIG_EVENT, MOST_EVENTS)
+    client.read_head()
+    received = 0
+    while received < events - 1:
+        received += client.read_chunk().count(b"data: ")
+    upstream.send(unsent + STREAM_END)
+    rest = b"".join(iter(client.read_chunk, b""))
+    assert rest.count(b"word ") == 13_000
+    assert rest.endswith(b"data: [DONE]\n\n")
+
+
 class ScriptedServer:
     """A listening socket. The test itself plays the server, step by step."""
 
@@ -158,8 +174,10 @@ class ScriptedServer:
         self.port = self.socket.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}/v1"
 
-    def accept(self):
-        return Peer(self.socket.accept()[0])
+    def accept(self, tls=None):
+        accepted, _ = self.socket.accept()
+        accepted.settimeout(PATIENCE)
+        return Peer(tls.wrap_socket(accepted, server_side=True) if tls else accepted)
 
     def __enter__(self):
         return self

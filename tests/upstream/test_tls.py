@@ -16,7 +16,7 @@ from bench.processes import Mock, wait_for
 from proxy.mock.control import MockControl
 from proxy.upstream.egress import proxy_for
 from tests.support.rig import cost_comment, events, text_of
-from tests.support.sockets import Peer, chat_body, post
+from tests.support.sockets import STREAM_HEAD, Peer, ScriptedServer, chat_body, check_backpressure, post
 
 PASSWORD = "egress-password"
 
@@ -40,9 +40,20 @@ class Tunnel(socketserver.BaseRequestHandler):
 
 
 @pytest.fixture(scope="module")
-def world(tmp_path_factory, start_module_proxy):
+def trusted():
+    return trustme.CA()
+
+
+@pytest.fixture(scope="module")
+def scripted():
+    with ScriptedServer() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def world(tmp_path_factory, start_module_proxy, trusted, scripted):
     """One proxy. It reaches `localhost` and `127.0.0.1` directly, and any other name through the tunnel."""
-    folder, trusted = tmp_path_factory.mktemp("tls"), trustme.CA()
+    folder = tmp_path_factory.mktemp("tls")
     trusted.cert_pem.write_to_path(folder / "ca.pem")
     with ExitStack() as stack:
 
@@ -56,7 +67,7 @@ def world(tmp_path_factory, start_module_proxy):
 
         good, stranger = provider("good", trusted), provider("stranger", trustme.CA())
         tunnel = stack.enter_context(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Tunnel))
-        tunnel.daemon_threads, tunnel.asked, tunnel.ports = True, [], (good, stranger)
+        tunnel.daemon_threads, tunnel.asked, tunnel.ports = True, [], (good, stranger, scripted.port)
         threading.Thread(target=tunnel.serve_forever, args=(0.05,), daemon=True).start()
         stack.callback(tunnel.shutdown)
         hosts = {
@@ -66,6 +77,8 @@ def world(tmp_path_factory, start_module_proxy):
             "tunnelled": f"provider.test:{good}",
             "tunnelled-wrong-name": f"other.test:{good}",
             "tunnelled-unknown-ca": f"provider.test:{stranger}",
+            "direct-scripted": f"localhost:{scripted.port}",
+            "tunnelled-scripted": f"provider.test:{scripted.port}",
             "forbidden": f"forbidden.test:{good}",
         }
         proxy = start_module_proxy(
@@ -134,6 +147,19 @@ def test_a_bad_certificate_is_refused(secure, way, flaw):
     reply = proxy.chat(model=f"{way}-{flaw}/m")
     assert (reply.status_code, mock.count()) == (502, 0)
     assert "TLS certificate was refused" in reply.json()["error"]["message"]
+
+
+@pytest.mark.parametrize("way", ["direct", "tunnelled"])
+def test_a_slow_reader_holds_the_provider_back(world, trusted, scripted, way):
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.set_alpn_protocols(["h2", "http/1.1"])
+    trusted.issue_cert("localhost", "provider.test").configure_cert(tls)
+    request = post(chat_body(model=f"{way}-scripted/m", stream=True))
+    with Peer.to(world[0], request, window=65_536) as client, scripted.accept(tls) as upstream:
+        assert upstream.socket.selected_alpn_protocol() == "http/1.1"
+        upstream.read()
+        upstream.send(STREAM_HEAD)
+        check_backpressure(client, upstream)
 
 
 def test_the_egress_proxys_password_goes_to_it_alone(world, secure):
