@@ -1,1 +1,72 @@
-async def tend_batches(*_: object) -> None: ...
+"""Every worker looks after whichever batches are due, so they are settled though nobody asks about them."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable
+from time import time
+
+from proxy.batches.desk import KEY_GONE, Desk
+from proxy.batches.settling import recover, refresh, write_off
+from proxy.core.errors import ApiError
+from proxy.core.money import dollars
+from proxy.stages.order import Policy
+from proxy.stages.services import Services
+from proxy.store.batch_records import Batch
+from proxy.store.link import StoreUnavailable
+
+log = logging.getLogger(__name__)
+
+TICK = 0.5
+AT_ONCE = 8
+SWEEP_INTERVAL = 600
+SHORTEST_WAIT, LONGEST_WAIT = 1.0, 60.0
+PATIENCE = 7 * 86_400
+"""How long a batch that cannot be read keeps its hold. Providers end every batch within a day."""
+
+
+async def tend_batches(services: Services, get_policy: Callable[[], Policy]) -> None:
+    tending: set[asyncio.Task[None]] = set()
+    next_sweep = 0.0
+    while True:
+        await asyncio.sleep(TICK)
+        desk = Desk(services, get_policy())
+        with contextlib.suppress(StoreUnavailable):
+            for batch_id in await desk.records.take_due(AT_ONCE - len(tending), desk.lease):
+                task = services.background.serve(_tend(desk, batch_id))
+                tending.add(task)
+                task.add_done_callback(tending.discard)
+            if time() > next_sweep:
+                await desk.shelves.sweep()
+                next_sweep = time() + SWEEP_INTERVAL
+
+
+async def _tend(desk: Desk, batch_id: str) -> None:
+    with contextlib.suppress(StoreUnavailable):
+        batch = await desk.records.get(batch_id)
+        if batch is None:
+            return
+        async with desk.attending([batch_id]):
+            await _look_at(desk, batch)
+        age = time() - batch.facts.created
+        await desk.records.put_off([batch_id], min(max(age / 10, SHORTEST_WAIT), LONGEST_WAIT))
+
+
+async def _look_at(desk: Desk, batch: Batch) -> None:
+    facts = batch.facts
+    try:
+        await (recover if batch.description is None else refresh)(desk, batch)
+    except ApiError as error:
+        lasting = error.status in (401, 403, 404) or error.code == KEY_GONE
+        if lasting and time() - facts.created > PATIENCE:
+            message = f"The batch's results could not be read, so its worst case was charged. {error.message}"
+            await write_off(desk, batch, message, charged=True)
+            log.error(
+                "batch %s could not be read for a week, and is charged %s",
+                facts.id,
+                dollars(facts.worst_case),
+            )
+        elif error.code != KEY_GONE:
+            log.warning(
+                "batch %s at %s could not be checked: status %d", facts.id, facts.provider, error.status
+            )

@@ -1,7 +1,8 @@
 """OpenAI's batches and Anthropic's message batches.
 
 A batch runs all at once, the first time anyone looks after it is due. Rules apply to each line as they do to
-a live call, except that only those about the answer, `status` and `error` have any meaning here.
+a live call, except that only those about the answer, `status`, `error` and `stall` have any meaning here.
+A line that stalls is never run: its batch stays in progress until it is cancelled or a day has passed.
 """
 
 import re
@@ -40,7 +41,8 @@ class Batch(ABC):
         self.request = request
         self.route = route
         self.lines: dict[str, Json] = {}  # bodies, by custom id
-        self.cancelled = self.ended = False
+        self.replies: dict[str, tuple[int, Json]] = {}  # of the lines that have been run
+        self.started = self.cancelled = self.ended = False
 
     @abstractmethod
     def cancel(self, now: float) -> None: ...
@@ -48,12 +50,24 @@ class Batch(ABC):
     @abstractmethod
     def end(self, state: State) -> None: ...
 
-    def run(self, body: Json, state: State) -> tuple[int, Json]:
+    def start(self, state: State) -> None:
+        self.started = True
+        for custom_id, body in self.lines.items():
+            if reply := self._run(body, state):
+                self.replies[custom_id] = reply
+
+    @property
+    def stalled(self) -> bool:
+        return len(self.replies) < len(self.lines)
+
+    def _run(self, body: Json, state: State) -> tuple[int, Json] | None:
         outer = self.request
         request = Request(b"POST", b"", outer.headers, orjson.dumps(body), outer.connection, True)
         request.vendor, request.route, request.api_key = outer.vendor, self.route, outer.api_key
         request.model, request.arrived = str(body.get("model") or ""), state.now()
         behaviour = state.rules.choose(request)
+        if behaviour.stall:
+            return None
         try:
             if behaviour.status or behaviour.error:
                 raise behaviour.refusal(request.vendor)
@@ -80,6 +94,8 @@ class OpenAIBatch(Batch):
             raise Refusal("The input file's purpose must be 'batch'.", "input_file_id")
         self._files = files
         self._problems = self._read(file.content, body["endpoint"])
+        if self._problems:
+            self.lines.clear()
         self.description = {
             "id": new_id("batch_"),
             "object": "batch",
@@ -94,7 +110,7 @@ class OpenAIBatch(Batch):
             "created_at": int(request.arrived),
             "expires_at": int(request.arrived) + _DAY,
             "request_counts": {
-                "total": 0 if self._problems else len(self.lines),
+                "total": len(self.lines),
                 "completed": 0,
                 "failed": 0,
             },
@@ -125,17 +141,17 @@ class OpenAIBatch(Batch):
         self.description |= {"status": "cancelling", "cancelling_at": int(now)}
 
     def end(self, state: State) -> None:
-        status = "cancelled" if self.cancelled else "failed" if self._problems else "completed"
+        status = "failed" if self._problems else "expired" if self.stalled else "completed"
+        status = "cancelled" if self.cancelled else status
         self.description |= {"status": status, f"{status}_at": int(state.now())}
         if status == "failed":
             self.description["errors"] = {"object": "list", "data": self._problems}
-        if status != "completed":
-            return
         results: dict[str, list[Json]] = {"output": [], "error": []}
-        for custom_id, body in reversed(self.lines.items()):  # providers promise no order
-            code, reply = self.run(body, state)
-            response = {"status_code": code, "request_id": new_id("req_"), "body": reply}
-            line = {"id": new_id("batch_req_"), "custom_id": custom_id, "response": response, "error": None}
+        for custom_id in reversed(self.lines):  # providers promise no order
+            code, reply = self.replies.get(custom_id, (0, {}))
+            response = {"status_code": code, "request_id": new_id("req_"), "body": reply} if code else None
+            error = None if code else {"code": f"batch_{status}", "message": "This request was not run."}
+            line = {"id": new_id("batch_req_"), "custom_id": custom_id, "response": response, "error": error}
             results["output" if code == 200 else "error"].append(line)
         for kind, lines in results.items():
             if lines:
@@ -179,10 +195,10 @@ class AnthropicBatch(Batch):
 
     def end(self, state: State) -> None:
         lines: list[Json] = []
-        for custom_id, body in reversed(self.lines.items()):
-            result: Json = {"type": "canceled"}
-            if not self.cancelled:
-                code, reply = self.run(body, state)
+        for custom_id in reversed(self.lines):
+            result: Json = {"type": "canceled" if self.cancelled else "expired"}
+            if custom_id in self.replies:
+                code, reply = self.replies[custom_id]
                 result = (
                     {"type": "succeeded", "message": reply}
                     if code == 200
@@ -212,13 +228,13 @@ class Batches:
     def end_those_due(self) -> None:
         settings = self._state.settings
         for batch in list(self._running):
-            due = (
-                not settings.hold_batches and self._state.now() >= batch.request.arrived + settings.batch_time
-            )
-            if due or batch.cancelled:
+            age = self._state.now() - batch.request.arrived
+            if not (settings.hold_batches or batch.started or batch.cancelled) and age >= settings.batch_time:
+                batch.start(self._state)
+            if batch.cancelled or (batch.started and (not batch.stalled or age >= _DAY)):
                 self._running.remove(batch)
                 batch.end(self._state)
-                batch.ended, batch.lines = True, {}
+                batch.ended, batch.lines, batch.replies = True, {}, {}
 
     def handle(self, request: Request, steps: tuple[str, ...], origin: str) -> Reply:
         self.end_those_due()

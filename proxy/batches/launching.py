@@ -1,0 +1,115 @@
+"""Holds money for batches, and only then sends them.
+
+Each step is recorded before it is taken, so whatever a crash interrupts can be finished or undone.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Sequence
+from time import time
+
+from proxy.batches.account import NOT_SENT
+from proxy.batches.desk import Desk
+from proxy.batches.draft import Draft
+from proxy.batches.settling import adopt, write_off
+from proxy.core.errors import ApiError
+from proxy.core.money import dollars
+from proxy.store.batch_records import Batch, Shortfall
+from proxy.store.batch_shelves import Shelved
+from proxy.store.ledger import Terms
+from proxy.store.link import StoreUnavailable
+from proxy.store.periods import Period, iso, period_at
+
+FIRST_LOOK = 1.0
+_LIMIT_NAMES = ("key's daily", "key's monthly", "team's daily", "team's monthly")
+_TURNED_AWAY = (503, 529)
+
+Outcome = Batch | ApiError
+
+
+async def launch(
+    desk: Desk, terms: Terms, drafts: Sequence[Draft], job: Shelved | None = None
+) -> list[Outcome]:
+    """Raises if the budget cannot cover them all. Carries on if the caller leaves, and closes the spools."""
+    finished: asyncio.Future[list[Outcome] | Exception] = asyncio.get_running_loop().create_future()
+
+    async def run() -> None:
+        try:
+            finished.set_result(await _hold_and_send(desk, terms, drafts, job))
+        except Exception as error:
+            finished.set_result(error)
+        finally:
+            finished.cancel()
+            for draft in drafts:
+                draft.spool.close()
+
+    desk.services.background.run(run())
+    outcomes = await asyncio.shield(finished)
+    if isinstance(outcomes, Exception):
+        raise outcomes
+    return outcomes
+
+
+async def _hold_and_send(
+    desk: Desk, terms: Terms, drafts: Sequence[Draft], job: Shelved | None
+) -> list[Outcome]:
+    now = time()
+    period = period_at(now)
+    for draft in drafts:
+        draft.facts.created = now
+    if shortfall := await desk.records.open([draft.facts for draft in drafts], terms, period, desk.lease):
+        raise _over_budget(drafts, terms, period, shortfall)
+    if job is not None:
+        await desk.shelves.put(job)
+    batch_ids = [draft.facts.id for draft in drafts]
+    async with desk.attending(batch_ids):
+        outcomes = [await _send(desk, draft) for draft in drafts]
+    with contextlib.suppress(StoreUnavailable):
+        await desk.records.put_off(batch_ids, FIRST_LOOK)
+    return outcomes
+
+
+async def _send(desk: Desk, draft: Draft) -> Outcome:
+    api, account, batch = draft.api, desk.account_of(draft.facts), Batch(draft.facts)
+    try:
+        input_file = await api.upload(account, draft.spool, f"farthing-{draft.facts.id}")
+        batch = await desk.records.note(batch, input_file=input_file, sent=time())
+        if batch.settled:
+            return _interrupted()
+        description = await api.create(account, batch, draft.spool, draft.options)
+    except ApiError as error:
+        # After any other failure the provider may have made the batch, so the hold stays until that is known.
+        if batch.sent is None or error.status < 500 or error.status in _TURNED_AWAY or error.code == NOT_SENT:
+            await write_off(desk, batch, error.message)
+        return error
+    await desk.records.claim(draft.facts.provider, description["id"], draft.facts.id)
+    batch = await adopt(desk, batch, description, guessed=False)
+    if batch.remote_id != description["id"]:
+        # This worker stalled for so long that another gave the batch up, and its money is no longer held.
+        with contextlib.suppress(ApiError):
+            await api.cancel(account, description["id"])
+        return _interrupted()
+    return batch
+
+
+def _interrupted() -> ApiError:
+    return ApiError(503, "batch_interrupted", "The batch was interrupted while it was being sent. Try again.")
+
+
+def _over_budget(drafts: Sequence[Draft], terms: Terms, period: Period, shortfall: Shortfall) -> ApiError:
+    position, spent, held = shortfall
+    limit = terms.limits[position] or 0
+    resets = iso(period.month_ends if position % 2 else period.day_ends)
+    held_note = f" beyond the {dollars(held)} held for other requests and batches" if held else ""
+    message = (
+        f"This {_LIMIT_NAMES[position]} budget of {dollars(limit)} has "
+        f"{dollars(max(limit - spent - held, 0))} left{held_note}, and the batch could cost "
+        f"{dollars(sum(draft.facts.worst_case for draft in drafts))}. It resets at {resets}."
+    )
+    if open_ended := sum(draft.open_ended for draft in drafts):
+        message += (
+            f" Lines with no output limit ({open_ended} here) count as the most that their model can write:"
+            " give them one."
+        )
+    headers = {"X-Should-Retry": "false", "X-Budget-Reset": resets}
+    return ApiError(429, "budget_exceeded", message, headers=headers, error_type="insufficient_quota")

@@ -1,3 +1,0 @@
-from proxy.server.routes.visit import Route
-
-ROUTES: list[Route] = []

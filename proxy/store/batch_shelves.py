@@ -1,0 +1,115 @@
+"""Who owns which file, batch and job. What is not on a caller's shelf does not exist for that caller.
+
+Nothing here has a TTL, since memory pressure evicts whatever has one. Instead `sweep` deletes what is due.
+"""
+
+from collections.abc import AsyncIterator, Iterable
+from time import time
+from typing import NamedTuple
+
+import orjson
+
+from proxy.core.request import Json
+from proxy.store.client import Store
+from proxy.store.layout import FORMAT_VERSION
+from proxy.store.scripts import script
+
+_SHELVE = script("batch_shelve")
+_PAGE = 200
+_CURSOR_LIFE = 3600
+
+
+class UnknownCursor(LookupError):
+    pass
+
+
+class Shelved(NamedTuple):
+    shelf: str
+    name: str
+    item: Json
+    expires: float | None
+
+
+def shelf_of(owner: str, kind: str) -> str:
+    return f"shelf:{owner}:{kind}"
+
+
+def expiry_note(shelf: str = "", name: str = "", key: bytes = b"") -> str:
+    """Tells `sweep` which shelf entry, or which key, to delete."""
+    return orjson.dumps((shelf, name, key.decode())).decode()
+
+
+def encode_entries(entries: Iterable[Shelved]) -> bytes:
+    """As `_batch_shelves.lua` reads them."""
+    return orjson.dumps(
+        [
+            (
+                shelf,
+                name,
+                orjson.dumps({"version": FORMAT_VERSION, **item}).decode(),
+                expiry_note(shelf, name),
+                "" if expires is None else str(int(expires)),
+            )
+            for shelf, name, item, expires in entries
+        ]
+    )
+
+
+class Shelves:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._root = store.layout.ledger
+        self._expiry = self._root + b"batches:expiry"
+
+    async def put(self, entry: Shelved) -> None:
+        key = self._store.layout.leases
+        await self._store.call(key, (*_SHELVE, key, encode_entries([entry])))
+
+    async def get(self, shelf: str, name: str) -> Json | None:
+        key = self._root + shelf.encode()
+        stored = await self._store.call(key, (b"HGET", key, name))
+        return None if stored is None else dict(orjson.loads(stored))
+
+    async def remove(self, shelf: str, name: str) -> None:
+        """Its place in the order stays for a while, for a client that deletes as it pages through a list."""
+        key = self._root + shelf.encode()
+        await self._store.call(
+            key, (b"ZADD", self._expiry, int(time() + _CURSOR_LIFE), expiry_note(shelf, name))
+        )
+        await self._store.call(key, (b"HDEL", key, name))
+
+    async def walk(self, shelf: str, after: str, newest_first: bool) -> AsyncIterator[Json]:
+        """The items that follow the one named `after`, or all."""
+        key = self._root + shelf.encode()
+        order = key + b":order"
+        command, start, end = (
+            (b"ZREVRANGEBYSCORE", b"+inf", b"-inf") if newest_first else (b"ZRANGEBYSCORE", b"-inf", b"+inf")
+        )
+        if after:
+            serial = await self._store.call(key, (b"ZSCORE", order, after))
+            if serial is None:
+                raise UnknownCursor(after)
+            start = b"(" + serial
+        while flat := await self._store.call(
+            key, (command, order, start, end, b"WITHSCORES", b"LIMIT", 0, _PAGE)
+        ):
+            for stored in filter(None, await self._store.call(key, (b"HMGET", key, *flat[::2]))):
+                yield orjson.loads(stored)
+            start = b"(" + flat[-1]
+
+    async def expire_key(self, key: bytes, at: float) -> None:
+        await self._store.call(self._expiry, (b"ZADD", self._expiry, int(at), expiry_note(key=key)))
+
+    async def sweep(self) -> None:
+        """Any number of workers may do this at once."""
+        expiry = self._expiry
+        due = (b"ZRANGEBYSCORE", expiry, b"-inf", int(time()), b"LIMIT", 0, _PAGE)
+        while notes := await self._store.call(expiry, due):
+            for note in notes:
+                shelf, name, key = orjson.loads(note)
+                if key:
+                    await self._store.call(key.encode(), (b"UNLINK", key))
+                else:
+                    await self._store.call(expiry, (b"HDEL", self._root + shelf.encode(), name))
+                    await self._store.call(expiry, (b"ZREM", self._root + shelf.encode() + b":order", name))
+            await self._store.call(expiry, (b"ZREM", expiry, *notes))
