@@ -59,6 +59,8 @@ def _count(value: object) -> int:
     number = _decimal(value, "a whole number")
     if number != int(number):
         raise ValueError("must be a whole number")
+    if number > 2**53:  # The most that the store's scripts can count exactly.
+        raise ValueError("is too large")
     return int(number)
 
 
