@@ -24,8 +24,7 @@ class Admission(Stage):
 
     async def handle(self, call: Call) -> None:
         lookup = self._cache.begin(call)
-        # Holding money for a likely hit would only make other requests wait.
-        hold = self._budget.begin(call, reserve=lookup is None or not lookup.seen_before)
+        hold = self._budget.begin(call, reserve=lookup is None or not lookup.hit_likely)
         if hold is None:
             return
         try:
@@ -33,7 +32,7 @@ class Admission(Stage):
             if lookup is not None and lookup.reply is not None and await lookup.reply is not None:
                 self._budget.release(hold)
         except StoreUnavailable:
-            return  # What an outage means is for the cache and the budget to decide.
+            pass  # What an outage means is for the cache and the budget to decide.
         if hold.verdict >= Verdict.TOO_MANY_REQUESTS:
             terms = call.caller.terms
             by_requests = hold.verdict == Verdict.TOO_MANY_REQUESTS

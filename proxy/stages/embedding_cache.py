@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import itertools
+from collections.abc import Collection
 from hashlib import sha256
 
 import orjson
@@ -48,11 +49,8 @@ class EmbeddingCache(Stage):
         by_key = dict(zip(keys, inputs, strict=True))
         found = await self._read(call, list(by_key)) if lookup.may_read else {}
         split = Split(request, keys, found, {key: item for key, item in by_key.items() if key not in found})
-        if found:
-            costs = [entry.cost for entry in found.values()]
-            cost = None if None in costs else sum(cost or 0 for cost in costs)
-            credit(call, "cache", sum(entry.input_tokens for entry in found.values()), cost)
         if not split.missing:
+            _credit(call, found.values())
             mark_hit(call)
             return Answer(_render(split, call.target.model), None, Ending.STOP, "")
         call.embeddings = split
@@ -67,13 +65,16 @@ class EmbeddingCache(Stage):
         if split is None or call.answer is None or call.lookup is None:
             return
         vectors = EMBEDDINGS.vectors(call.answer.body)
-        tokens, cost = (call.charges[-1].usage.input, call.charges[-1].cost) if call.charges else (0, None)
+        if call.charges:
+            tokens, cost = call.charges[-1].usage.input, call.charges[-1].cost
+        else:  # It shared another call's answer.
+            tokens, cost = call.tokens_saved, call.saved.get("cache")
+        if split.found and not call.hit:
+            _credit(call, split.found.values())
         sizes = [
             len(item) if isinstance(item, list) else estimate(item) or 1 for item in split.missing.values()
         ]
-        shares = zip(
-            _apportion(tokens or call.tokens_saved, sizes), _apportion(cost or 0, sizes), strict=True
-        )
+        shares = zip(_apportion(tokens, sizes), _apportion(cost or 0, sizes), strict=True)
         ttl = ttl_for(call, call.lookup, self._settings)
         keep = call.lookup.may_write and ttl and not call.hit and not call.fell_back
         for key, vector, (its_tokens, its_cost) in zip(split.missing, vectors, shares, strict=True):
@@ -81,6 +82,8 @@ class EmbeddingCache(Stage):
             split.found[key] = entry
             if keep and len(vector) <= self._settings.max_entry_size:
                 self._answers.put(key, entry.encode(), ttl)
+        if call.hit:
+            _credit(call, split.found.values())
         # A shared answer may be in another caller's encoding.
         if call.request is not split.request or call.hit:
             call.reply_body = _render(split, call.answer.model or call.target.model)
@@ -95,6 +98,12 @@ class EmbeddingCache(Stage):
         for key in found:
             self._answers.touch(key)
         return found
+
+
+def _credit(call: Call, reused: Collection[Entry]) -> None:
+    costs = [entry.cost for entry in reused]
+    cost = None if None in costs else sum(cost or 0 for cost in costs)
+    credit(call, "cache", sum(entry.input_tokens for entry in reused), cost)
 
 
 def _render(split: Split, model: str) -> bytes:

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from redis.crc import key_slot
 from redis.exceptions import RedisClusterException, RedisError
@@ -43,6 +43,7 @@ class Store:
         self._slots: list[Node] = []
         self._links: dict[Node, Link] = {}
         self._sole_link: Link | None = None
+        self._greeters: list[tuple[bytes, Callable[[Link], None]]] = []
         self._disturbed = asyncio.Event()
         self._new_reply = asyncio.get_running_loop().create_future
 
@@ -55,6 +56,14 @@ class Store:
         else:
             link.send(pack(command), reply)
         return reply
+
+    @property
+    def is_cluster(self) -> bool:
+        return self._topology.mode == "cluster"
+
+    def on_new_link(self, key: bytes, greet: Callable[[Link], None]) -> None:
+        """`greet` gets each new link to the node that has `key`, before any other command is sent on it."""
+        self._greeters.append((key, greet))
 
     async def scan(self, prefix: bytes) -> AsyncIterator[list[bytes]]:
         """Every key that starts with `prefix`, from every node, a page at a time."""
@@ -79,12 +88,7 @@ class Store:
     async def check(self) -> None:
         """Find the nodes, and make sure of a link that takes writes to each."""
         try:
-            if (
-                not self._slots
-                or self._topology.mode == "sentinel"
-                or self.problem
-                or self._disturbed.is_set()
-            ):
+            if self.problem or self._disturbed.is_set() or self._topology.mode == "sentinel":
                 self._disturbed.clear()
                 self._slots = await self._topology.discover()
         except _OUTAGES as error:
@@ -116,15 +120,20 @@ class Store:
                 self._links.pop(node, None)
                 link = await self._dial(node)
                 await asyncio.gather(*self._load_scripts(link))
-            await link.call((*_PROBE[:2], 0))
+            await link.call((*_PROBE[:2], 0, self.layout.leases))
         except _OUTAGES as error:
             if link is not None:
                 link.close(str(error))
+            if "Error compiling script" in str(error):
+                return "it is too old: use Redis 7 or later, or Valkey"
             return str(error) or type(error).__name__
         if fresh:
             await self._warn_if_spend_can_be_evicted(link)
             link.on_refusal = self._on_refusal
             link.on_close = self._disturbed.set
+            for key, greet in self._greeters:
+                if self._node_for(key) == node:
+                    greet(link)
             self._links[node] = link
         return ""
 
@@ -168,7 +177,7 @@ class Store:
         if kind == "MOVED":
             self._disturbed.set()
         if link is None:
-            fail(reply, error if self._topology.mode else "it is a Cluster: use a redis+cluster:// URL")
+            fail(reply, error if self.is_cluster else "it is a Cluster: use a redis+cluster:// URL")
             return
         if kind == "ASK":
             link.call((b"ASKING",))

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import platform
 import shutil
+import socket
 import subprocess
 import tempfile
 import time
@@ -84,7 +85,8 @@ class EmbeddedStore:
         )
 
     def wait_until_listening(self) -> None:
-        while not self._socket.exists():
+        """And until it has loaded its data, so that the first request is not refused."""
+        while not self._answers():
             if not self.running:
                 raise EmbeddedStoreError(f"the embedded store did not start: see {self.log_path}")
             time.sleep(0.005)
@@ -103,6 +105,16 @@ class EmbeddedStore:
                 self._server.kill()
         if self._socket.parent != self._folder:
             shutil.rmtree(self._socket.parent, ignore_errors=True)
+
+    def _answers(self) -> bool:
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.settimeout(1)
+            try:
+                probe.connect(str(self._socket))
+                probe.sendall(b"PING\r\n")
+                return probe.recv(64).startswith(b"+PONG")
+            except OSError:
+                return False
 
     def _stop_keeper(self) -> None:
         if self._keeper is not None:

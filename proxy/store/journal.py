@@ -3,19 +3,40 @@
 Entries gather on a page. Pages are numbered, go out one at a time, and are sent again until the store
 confirms them; the store skips a number that it has seen. During an outage sums merge on the open page,
 so memory does not grow with the number of requests.
+
+Redis confirms a write before its replica has it, so a failover can lose confirmed pages. The latest are
+therefore kept, and are the first thing sent on each new connection.
 """
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
+from time import monotonic
+from typing import NamedTuple
 
 import orjson
 
 from proxy.store.client import Store
-from proxy.store.link import Command, Pending
+from proxy.store.link import Command, Link, Pending
 from proxy.store.scripts import script
 
 RESEND_INTERVAL = 0.1
+KEPT_SECONDS = 30.0
+KEPT_BYTES = 8 * 1024 * 1024
+STALE_AFTER = 86_400.0
+"""The store forgets a writer that is long silent, and would then apply its old pages again."""
+MAX_AMOUNT = 2**53
+"""A provider's absurd count must not make a page that can never be written."""
 _SETTLE = script("settle")
+
+
+class Page(NamedTuple):
+    writer: str
+    number: int
+    entries: bytes
+    """See `settle.lua`."""
+
+    def command(self, store: Store) -> Command:
+        return (*_SETTLE, store.layout.leases, *self)
 
 
 class Journal:
@@ -23,24 +44,31 @@ class Journal:
         self._store = store
         self._writer = writer
         self._page_number = 0
-        self._unconfirmed: Command | None = None
+        self._unconfirmed: Page | None = None
+        self._kept: deque[tuple[float, Page]] = deque()
+        self._kept_bytes = 0
         self.released: list[str] = []
         """Holds to free."""
         self.sums: defaultdict[tuple[str, str], int] = defaultdict(int)
         """Amounts to add, by the name of a hash under the ledger's tag and a field in it."""
         self.token_delays: defaultdict[str, float] = defaultdict(float)
         """Milliseconds by which an account's token allowance was drawn too little, or too much."""
+        store.on_new_link(store.layout.leases, self._send_again)
 
     def flush(self) -> None:
         if self._unconfirmed is not None or not (self.released or self.sums or self.token_delays):
             return
-        additions = [(name, field, amount) for (name, field), amount in self.sums.items() if amount]
-        page = orjson.dumps((self.released, additions, list(self.token_delays.items())))
+        additions = [
+            (name, field, amount if amount < MAX_AMOUNT else MAX_AMOUNT)
+            for (name, field), amount in self.sums.items()
+            if amount
+        ]
+        entries = orjson.dumps((self.released, additions, list(self.token_delays.items())))
         self.released.clear()
         self.sums.clear()
         self.token_delays.clear()
         self._page_number += 1
-        self._unconfirmed = (*_SETTLE, self._store.layout.leases, self._writer, self._page_number, page)
+        self._unconfirmed = Page(self._writer, self._page_number, entries)
         self._send()
 
     async def written(self, timeout: float) -> bool:
@@ -54,22 +82,38 @@ class Journal:
             await asyncio.sleep(0.002)
         return True
 
-    def hand_over(self) -> list[Command]:
-        """All that is unconfirmed, as commands that any process may send later, in order, even twice."""
-        commands = []
+    def hand_over(self) -> list[Page]:
+        """All that is unconfirmed. Any process may send it later, in order, even twice."""
+        pages = []
         while self._unconfirmed is not None:
-            commands.append(self._unconfirmed)
+            pages.append(self._unconfirmed)
             self._unconfirmed = None
             self.flush()
-        return commands
+        return pages
 
     def _send(self) -> None:
         if self._unconfirmed is not None:
-            self._store.call(self._store.layout.leases, self._unconfirmed).add_done_callback(self._on_reply)
+            command = self._unconfirmed.command(self._store)
+            self._store.call(self._store.layout.leases, command).add_done_callback(self._on_reply)
 
     def _on_reply(self, reply: Pending) -> None:
         if reply.exception():
             asyncio.get_running_loop().call_later(RESEND_INTERVAL, self._send)
-        else:
+        elif self._unconfirmed is not None:
+            self._keep(self._unconfirmed)
             self._unconfirmed = None
             self.flush()
+
+    def _keep(self, page: Page) -> None:
+        now, kept = monotonic(), self._kept
+        kept.append((now, page))
+        self._kept_bytes += len(page.entries)
+        while kept and (self._kept_bytes > KEPT_BYTES or kept[0][0] < now - KEPT_SECONDS):
+            self._kept_bytes -= len(kept.popleft()[1].entries)
+
+    def _send_again(self, link: Link) -> None:
+        for confirmed, page in self._kept:
+            if confirmed > monotonic() - STALE_AFTER:
+                link.call(page.command(self._store))
+        if self._unconfirmed is not None:
+            link.call(self._unconfirmed.command(self._store))

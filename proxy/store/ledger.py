@@ -12,7 +12,7 @@ import orjson
 from proxy.core.money import Nanos, dollars
 from proxy.store.client import Store
 from proxy.store.journal import Journal
-from proxy.store.link import Pending, StoreUnavailable
+from proxy.store.link import Link, Pending, StoreUnavailable
 from proxy.store.periods import Period
 from proxy.store.scripts import script
 
@@ -77,6 +77,9 @@ class Ledger:
         self._worker_id = worker_id
         self._serial = itertools.count()
         self._live: dict[str, tuple[Nanos, Terms, float]] = {}
+        self._reconnected: float | None = None
+        self._was_connected = False
+        store.on_new_link(self._leases, self._note_connection)
 
     def new_hold_id(self) -> str:
         return f"{self._worker_id}:{next(self._serial)}"
@@ -136,13 +139,20 @@ class Ledger:
             except StoreUnavailable:
                 continue
 
+    def _note_connection(self, link: Link) -> None:
+        if self._was_connected:
+            self._reconnected = monotonic()
+        self._was_connected = True
+
     async def _renew(self, hold_ids: list[str], lease: float) -> None:
         holds = [
             (hold_id, hold[0], hold[1].account, hold[1].team_account)
             for hold_id in hold_ids
             if (hold := self._live.get(hold_id))
         ]
-        key = self._leases
-        expired, amount = await self._store.call(key, (*_RENEW, key, lease * 1000, orjson.dumps(holds)))
+        # Nobody could renew during an outage, so afterwards the living get one more lease to do it in.
+        sweep = self._reconnected is None or monotonic() > self._reconnected + lease
+        command = (*_RENEW, self._leases, lease * 1000, orjson.dumps(holds), int(sweep))
+        expired, amount = await self._store.call(self._leases, command)
         if expired:
             log.warning("%d holds expired unsettled; their calls cost at most %s", expired, dollars(amount))

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from proxy.store.client import Store
-from proxy.store.link import Link, StoreUnavailable
+from proxy.store.link import Link, Pending, StoreUnavailable
 
 PING_INTERVAL = 1.0
 
@@ -17,12 +17,15 @@ class Mailbox:
         self._channel = store.layout.inboxes + self.address
         self._link: Link | None = None
 
-    def send(self, address: bytes, message: bytes) -> None:
+    def send(self, address: bytes, message: bytes, if_nobody: Callable[[], None] | None = None) -> None:
+        """`if_nobody` is called when the store knows that no worker listens at the address."""
         if address == self.address:
             asyncio.get_running_loop().call_soon(self._receive, message)
-        else:
-            channel = self._store.layout.inboxes + address
-            self._store.call(channel, (b"PUBLISH", channel, message))
+            return
+        channel = self._store.layout.inboxes + address
+        reply = self._store.call(channel, (b"PUBLISH", channel, message))
+        if if_nobody and not self._store.is_cluster:  # A Cluster's node counts only its own listeners.
+            reply.add_done_callback(lambda _: if_nobody() if _unheard(reply) else None)
 
     async def open(self) -> None:
         """Subscribe, or check that the subscription stands. A store that is out is not an error."""
@@ -43,3 +46,7 @@ class Mailbox:
             await asyncio.sleep(PING_INTERVAL if healthy else 0.1)
             if not self._store.problem:
                 await self.open()
+
+
+def _unheard(published: Pending) -> bool:
+    return not published.exception() and published.result() == 0

@@ -26,8 +26,8 @@ class Hold:
     tokens_drawn = 0
     output_limit: int | None = None
     """What the money held can pay for."""
-    covers_cost: Nanos = 0
-    """What earlier attempts had cost when the hold was placed."""
+    charged: Nanos = 0
+    """What failed attempts cost. It is in the ledger already, and so in `spent`."""
 
     def read(self, reply: list[int]) -> None:
         self.verdict, self.figure, *self.spent = reply

@@ -12,6 +12,8 @@ from proxy.stages.call import Call
 LEAST_USEFUL_OUTPUT = 256
 TOOL_PREAMBLE = 800
 """Tokens of instructions that a provider may add to a request with tools or an output schema."""
+UNSEEN_INPUT = 200_000
+"""Tokens that a provider may add from what it holds or fetches: a stored conversation, a search's results."""
 
 
 @dataclass(slots=True)
@@ -27,6 +29,9 @@ class Quote:
     wanted: Nanos
     least: Nanos
     """With less than this the call is refused."""
+    to_hold: Nanos
+    """`wanted`, plus room for input that is not in the request. That room never refuses or shortens a call:
+    near the limit, it makes such calls run one at a time."""
 
     def output_bought_by(self, money: Nanos) -> int:
         total = self.price.output_tokens_for(money, self.input_tokens, *self.dearest)
@@ -53,7 +58,9 @@ def quote(call: Call, target: Target, price: Price) -> Quote:
     audio = "audio" in target.model or (target.provider.type == "google" and b'"input_audio"' in request.raw)
     dearest = (request.tier, cache_write, audio)
     tokens, choices = cautious_input(request), request.choices
-    wanted = least = price.worst_case(tokens, output * choices, *dearest)
+    wanted = least = to_hold = price.worst_case(tokens, output * choices, *dearest)
     if output > LEAST_USEFUL_OUTPUT:
         least = price.worst_case(tokens, LEAST_USEFUL_OUTPUT * choices, *dearest)
-    return Quote(target, price, tokens, output, choices, dearest, wanted, least)
+    if request.stateful and request.stateful != "store":
+        to_hold = max(wanted, price.worst_case(tokens + UNSEEN_INPUT, output * choices, *dearest))
+    return Quote(target, price, tokens, output, choices, dearest, wanted, least, to_hold)

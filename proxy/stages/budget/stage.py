@@ -49,7 +49,7 @@ class Budget(Stage):
             if reserve and terms.limited and not queued and (price := self._prices.price(call.target)):
                 hold.quote = asked = quote(call, call.target, price)
                 hold.id = self._ledger.new_hold_id()
-                wanted, least = asked.wanted, asked.least
+                wanted, least = asked.to_hold, asked.least
         hold.reply = self._ledger.admit(terms, hold.period, hold.id, wanted, least, hold.tokens_drawn)
         return hold
 
@@ -71,11 +71,15 @@ class Budget(Stage):
             await self._cover(call, hold, call.target)
 
     async def before_attempt(self, call: Call, attempt: Attempt) -> None:
-        """The hold follows the model, and grows by what failed attempts were billed."""
+        """The hold follows the model, and what a failed attempt was billed is settled first."""
         hold = call.hold
         if hold is None or not (call.caller.terms.limited and call.dialect.billed):
             return
-        if hold.quote is None or hold.quote.target is not attempt.target or hold.covers_cost != call.cost:
+        if call.cost > hold.charged:
+            self._ledger.charge(call.caller.terms, hold.period, call.cost - hold.charged)
+            hold.charged = call.cost
+            self.release(hold)
+        if hold.quote is None or hold.quote.target is not attempt.target:
             await self._cover(call, hold, attempt.target)
         attempt.output_limit = hold.output_limit
 
@@ -83,7 +87,7 @@ class Budget(Stage):
         hold = call.hold
         if hold is None or not hold.spent or not call.caller.terms.limited:
             return
-        headers, limits, cost = call.reply_headers, call.caller.terms.limits, call.cost
+        headers, limits, cost = call.reply_headers, call.caller.terms.limits, call.cost - hold.charged
         headers["X-Budget-Daily-Used"] = dollars(hold.spent[0] + cost)
         if limits[0] is not None:
             headers["X-Budget-Daily-Limit"] = dollars(limits[0])
@@ -97,15 +101,15 @@ class Budget(Stage):
 
     def finish(self, call: Call) -> None:
         hold = call.hold
-        if call.cost:
-            self._ledger.charge(
-                call.caller.terms, hold.period if hold else period_at(call.timestamp), call.cost
-            )
         if hold is None:
+            if call.cost:
+                self._ledger.charge(call.caller.terms, period_at(call.timestamp), call.cost)
             return
+        terms = call.caller.terms
+        if call.cost > hold.charged:
+            self._ledger.charge(terms, hold.period, call.cost - hold.charged)
         if hold.id:
             self._ledger.release(hold.id)
-        terms = call.caller.terms
         if terms.tpm and NO_VERDICT < hold.verdict < Verdict.TOO_MANY_REQUESTS:
             used = sum(usage.input + usage.output for _, usage, _ in call.charges)
             self._ledger.journal.token_delays[terms.account] += (
@@ -117,11 +121,10 @@ class Budget(Stage):
         if price is None:
             raise _unpriced(target)
         hold.quote = None
-        hold.covers_cost = call.cost
         asked = quote(call, target, price)
         try:
             if not asked.wanted:
-                hold.figure = call.cost
+                hold.figure = 0
             elif (
                 call.caller.terms.account in self._queues
                 or await self._ask(call, hold, asked) == Verdict.BLOCKED
@@ -130,7 +133,7 @@ class Budget(Stage):
         except StoreUnavailable:
             if self._settings.on_store_error == "refuse":
                 raise _store_unavailable() from None
-            hold.figure = call.cost + asked.wanted
+            hold.figure = asked.to_hold
         else:
             if asked.wanted and hold.verdict != Verdict.GRANTED:
                 raise _exhausted(call, hold, asked) if hold.verdict == Verdict.EXHAUSTED else _busy()
@@ -139,8 +142,7 @@ class Budget(Stage):
     async def _ask(self, call: Call, hold: Hold, asked: Quote, at_most: Nanos | None = None) -> int:
         hold.id = hold.id or self._ledger.new_hold_id()
         hold.period = period_at(time())
-        wanted, least = at_most or call.cost + asked.wanted, call.cost + asked.least
-        terms = call.caller.terms
+        terms, wanted, least = call.caller.terms, at_most or asked.to_hold, asked.least
         hold.read(await self._ledger.admit(terms, hold.period, hold.id, wanted, least, ALREADY_COUNTED))
         return hold.verdict
 
@@ -157,7 +159,7 @@ class Budget(Stage):
                 return
         call.waited += perf_counter() - began
         # The wait is over. A shorter answer is better than none.
-        if await self._ask(call, hold, asked) == Verdict.BLOCKED and hold.figure >= call.cost + asked.least:
+        if await self._ask(call, hold, asked) == Verdict.BLOCKED and hold.figure >= asked.least:
             await self._ask(call, hold, asked, at_most=hold.figure)
 
     def _accept(self, call: Call, hold: Hold, asked: Quote) -> None:
@@ -165,7 +167,7 @@ class Budget(Stage):
         if hold.id and asked.wanted:
             self._ledger.keep(hold.id, hold.figure, call.caller.terms)
         hold.output_limit = call.output_limit
-        money = hold.figure - call.cost
+        money = hold.figure
         if money < asked.wanted:
             hold.output_limit = asked.output_bought_by(money)
             call.constrained = True
@@ -178,7 +180,7 @@ class Budget(Stage):
 
 
 def _exhausted(call: Call, hold: Hold, asked: Quote) -> ApiError:
-    limits, needed = call.caller.terms.limits, call.cost + asked.least
+    limits, needed = call.caller.terms.limits, asked.least
     short = [
         (i, limit) for i, limit in enumerate(limits) if limit is not None and limit - hold.spent[i] < needed
     ]

@@ -32,9 +32,11 @@ class Outcome(Enum):
     ANSWERED = "answered"
     """The follower has the leader's answer."""
     LOST = "lost"
-    """The leader left, died or fell silent. The follower removes its claim and looks up again."""
+    """The leader left, died, fell silent or was refused. The follower removes its claim and looks again."""
+    FAILED = "failed"
+    """The leader's provider failed. Followers share one more try; if that fails too, each goes alone."""
     UNSHARED = "unshared"
-    """The leader failed, or its answer is not for this follower, which makes its own call."""
+    """The leader's answer is not for this follower, which makes its own call."""
 
 
 @dataclass(slots=True)
@@ -81,10 +83,10 @@ class Followers:
         for ticket in list(self._by_ticket):
             if entry is not None:
                 self._tell(ticket, "answered", entry.encode(), closing)
-            elif call.error is not None and call.transcript is not None:
+            elif call.error is not None and call.attempts and not call.abandoned:
                 self._tell(ticket, "failed", b"", [call.error.status, call.error.code, call.error.message])
             else:
-                self._tell(ticket, "lost" if call.abandoned else "unshared")
+                self._tell(ticket, "lost" if call.abandoned or call.error else "unshared")
         self._by_ticket.clear()
 
     def _tell(self, ticket: str, kind: str, payload: bytes = b"", detail: Any = None) -> None:
@@ -109,12 +111,16 @@ class _Following:
         self._call = call
         self._messages_heard = 0
 
+    def lose(self) -> None:
+        if not self.outcome.done():
+            self.outcome.set_result(Outcome.LOST)
+
     def hear(self, kind: str, payload: bytes, number: int, shared: dict[str, str], detail: Any) -> None:
         call = self._call
         if self.outcome.done():
             return
         if number != self._messages_heard or kind == "lost":
-            self.outcome.set_result(Outcome.LOST)
+            self.lose()
             return
         self._messages_heard += 1
         self.missed_heartbeats = 0
@@ -130,7 +136,7 @@ class _Following:
         elif kind == "failed" and call.transcript is not None:
             self.outcome.set_exception(ApiError(*detail))
         elif kind in ("failed", "unshared"):
-            self.outcome.set_result(Outcome.UNSHARED)
+            self.outcome.set_result(Outcome(kind))
 
 
 class Flights:
@@ -147,14 +153,14 @@ class Flights:
     async def follow(self, call: Call, claim: bytes) -> tuple[Outcome, Entry | None]:
         ticket, leader = self.new_claim().decode(), _address_in(claim)
         self._following[ticket] = following = _Following(call)
+        join = orjson.dumps(("join", ticket, claim.decode(), call.caller.id))
         try:
             while following.missed_heartbeats < MISSED_HEARTBEATS:
-                self.mailbox.send(leader, orjson.dumps(("join", ticket, claim.decode(), call.caller.id)))
+                self.mailbox.send(leader, join, if_nobody=following.lose)
                 following.missed_heartbeats += 1
                 with contextlib.suppress(TimeoutError):
-                    return await asyncio.wait_for(
-                        asyncio.shield(following.outcome), HEARTBEAT
-                    ), following.entry
+                    outcome = await asyncio.wait_for(asyncio.shield(following.outcome), HEARTBEAT)
+                    return outcome, following.entry
             return Outcome.LOST, None
         finally:
             del self._following[ticket]

@@ -27,7 +27,8 @@ class Lookup:
     reply: Pending | None = None
     claim = b""
     """Set while this call may be the one that identical calls are waiting for."""
-    seen_before = False
+    hit_likely = False
+    """Holding money for such a call before the cache has answered would only make other calls wait."""
 
 
 def lookup_for(call: Call) -> Lookup:

@@ -60,15 +60,18 @@ class ExactCache(Stage):
             if lookup.may_read:
                 fingerprint = int.from_bytes(digest[:8])
                 slot = fingerprint % _RECENT_SLOTS
-                lookup.seen_before = self._recent[slot] == fingerprint
+                lookup.hit_likely = self._recent[slot] == fingerprint
                 self._recent[slot] = fingerprint
                 self._look_up(call, lookup)
+        elif self._settings.enabled:
+            lookup.hit_likely = lookup.may_read  # Which embeddings are new is not known until later.
         return lookup
 
     async def handle(self, call: Call) -> Answer | None:
         lookup = call.lookup
         if lookup is None or not lookup.key or not lookup.may_read:
             return None
+        failures = 0
         try:
             for _ in range(MAX_LEADERS):
                 found = await (lookup.reply or self._look_up(call, lookup))
@@ -83,7 +86,8 @@ class ExactCache(Stage):
                 outcome, shared = await self._follow(call, claim=found[0])
                 if shared is not None:
                     return serve(call, shared)
-                if outcome is Outcome.UNSHARED:
+                failures += outcome is Outcome.FAILED
+                if outcome is Outcome.UNSHARED or failures > 1:
                     return None
                 self._answers.unclaim(lookup.key, call.output_limit or 0, found[0])
                 lookup.reply = None

@@ -11,10 +11,8 @@ if entry then
   local needs, made_under = string.match(entry, '^%[1,(%d+),(%d+),')
   if needs and (limit == 0 or tonumber(needs) <= limit or tonumber(made_under) == limit) then return entry end
 end
-if limit > 0 then
-  entry = redis.call('GET', key .. ':' .. ARGV[1])
-  if entry then return entry end
-end
+entry = redis.call('GET', key .. ':' .. ARGV[1])
+if entry then return entry end
 if claim == '' then return false end
 
 -- A whole reply can be made from a stream. A stream that waited for a whole reply would start late.

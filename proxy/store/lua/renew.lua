@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- Extends a worker's leases, then frees the holds of workers that stopped extending theirs.
--- ARGV: lease in milliseconds, JSON of [id, amount, key account, team account] holds.
+-- ARGV: lease in milliseconds, JSON of [id, amount, key account, team account] holds, 0 to free nothing.
 -- Returns how many holds had expired, and their sum.
 --include _ledger.lua
 local now = now_ms()
@@ -13,6 +13,7 @@ for _, hold in ipairs(cjson.decode(ARGV[2])) do
     place(hold[1], whole(hold[2]), hold[3], hold[4], expiry)
   end
 end
+if ARGV[3] == '0' then return {0, 0} end
 
 local expired, sum = redis.call('ZRANGEBYSCORE', leases, '-inf', whole(now), 'LIMIT', 0, 2000), 0
 for _, id in ipairs(expired) do sum = sum + release(id) end
