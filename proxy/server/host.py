@@ -28,7 +28,7 @@ def usable_cores(cgroups: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> in
 def _own_groups(membership: Path) -> set[Path]:
     """A quota on any group above ours binds too. A container sees its own group as the root."""
     groups = {Path()}
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, ValueError):
         for line in membership.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):

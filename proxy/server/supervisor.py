@@ -100,7 +100,7 @@ class Supervisor:
         if self._store is not None:
             self._store.start()
             self._store.wait_until_listening()
-        self._tend_demo()
+        self._tend_demo()  # The workers need its address.
         gc.freeze()  # Collections in the workers then leave these pages shared.
         self._tend()
         while not all(pulse.last_beat for pulse in self._pulses) and not self._stopping:

@@ -81,7 +81,7 @@ class Sender:
     def _read(self, attempt: Attempt) -> Answer:
         call, reader, target = attempt.call, attempt.reader, attempt.target
         request_id = attempt.headers.get(b"x-request-id") or attempt.headers.get(b"request-id")
-        if request_id:
+        if request_id and not (attempt.secret and attempt.secret in request_id):
             call.provider_request_id = request_id[:128].decode("latin-1")
         if reader is None:
             body = b"".join(attempt.pieces)
@@ -134,7 +134,9 @@ def _estimate(call: Call, body: bytes) -> Usage:
 def _redact(error: ProviderError, api_key: str) -> None:
     """Errors are not answers, so even a short key is taken out of them."""
     if len(api_key) > 5:
-        error.message = error.message.replace(api_key, REDACTED.decode())
+        for member in ("message", "code", "param", "error_type"):
+            if text := getattr(error, member):
+                setattr(error, member, text.replace(api_key, REDACTED.decode()))
         error.body = error.body and error.body.replace(api_key.encode(), REDACTED)
     if error.status < 400:
         error.status = 502
