@@ -10,13 +10,14 @@ from urllib.parse import urlsplit
 from bench.latency.overhead import Options
 from bench.load.client import poisson_times
 from bench.load.comparison import PATIENCE, Driver, Figures, Load
-from bench.load.machine import forget_peak, peak_bytes, pin, resident_bytes, running_on
+from bench.load.machine import cpu_seconds, forget_peak, peak_bytes, pin, resident_bytes, running_on
 from bench.load.prompts import prompts
 from bench.load.report import Cell, Check, Result, failures_of, ratio
 from bench.load.subjects import EVERYTHING_ON, Site, farthing, open_site
 from bench.processes import wait_for
 
 OPEN_STREAMS = 5000
+IDLE_SECONDS = 2
 LINEAR = 15
 """For ten times the size, with room for noise and the processor's caches. Quadratic growth would be 100."""
 
@@ -79,10 +80,12 @@ def idle(options: Options) -> Result:
         with farthing(EVERYTHING_ON)(site) as subject:
             wait_for(lambda: _is_ready(subject.base_url), "the proxy to be ready")
             ready = time.monotonic() - began
-            time.sleep(1)
+            cpu = cpu_seconds(subject.pids)
+            time.sleep(IDLE_SECONDS)
+            busy = (cpu_seconds(subject.pids) - cpu) / IDLE_SECONDS * 100
             worker, store = resident_bytes(subject.pids) / 1e6, resident_bytes(subject.store_pids) / 1e6
     return Result(
-        [{"ready in s": ready, "worker RSS MB": worker, "store RSS MB": store}],
+        [{"ready in s": ready, "worker RSS MB": worker, "store RSS MB": store, "worker CPU %": busy}],
         [Check("a worker's RSS in MB", worker, 80), Check("the time to ready in s", ready, 2)],
     )
 

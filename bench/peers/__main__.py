@@ -104,6 +104,7 @@ def main(seconds: float, low_rate: float, cache: Path, plot: Path | None) -> Non
                 runs.append(compare(site, starters, Load(rate), length))
             print(_table(runs[-1], software), flush=True)
     print(f"\nTo collapse is to still owe replies {PATIENCE:g} s after a round's last request.")
+    print("CPU includes what a process spends while idle, which weighs more at the low rate.")
     if plot:
         named = ", ".join(f"{name} {software[name]}" for name in starters if name != DIRECT)
         plot.write_text(draw(_panels(low_rate, *runs), FARTHING, [_LOAD, _FEATURES, named, machine]), "utf-8")
