@@ -135,13 +135,14 @@ class Bill:
     def count(self, services: Services, provider: str) -> None:
         series, label = services.instruments.series, services.instruments.model_label
         for model, totals in self.by_model.items():
+            series(families.REQUESTS, "batch", provider, label(model, True), "200")[0] += totals.requests
             if totals.cost:
                 series(families.COST, provider, label(model, True), "batch")[0] += totals.cost
         for (model, kind), tokens in self._tokens.items():
             series(families.TOKENS, provider, label(model, True), kind)[0] += tokens
         series(families.HITS, "exact")[0] += self._sum("cache_hits")
         for technique, amount in self.saved.items():
-            series(families.SAVED, technique)[0] += max(amount, 0)
+            series(families.SURCHARGE if amount < 0 else families.SAVED, technique)[0] += abs(amount)
 
     def log_line(self, facts: Facts, remote_id: str, status: str) -> bytes:
         line = {

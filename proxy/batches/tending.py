@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import random
 from collections.abc import Callable
 from time import time
 
@@ -49,7 +50,9 @@ async def _tend(desk: Desk, batch_id: str) -> None:
         async with desk.attending([batch_id]):
             await _look_at(desk, batch)
         age = time() - batch.facts.created
-        await desk.records.put_off([batch_id], min(max(age / 10, SHORTEST_WAIT), LONGEST_WAIT))
+        wait = min(max(age / 10, SHORTEST_WAIT), LONGEST_WAIT)
+        # Uneven, so that every worker gets a turn: perhaps only one has the caller's own provider key.
+        await desk.records.put_off([batch_id], wait * random.uniform(0.5, 1))
 
 
 async def _look_at(desk: Desk, batch: Batch) -> None:

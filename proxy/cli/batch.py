@@ -48,11 +48,17 @@ def batch() -> None:
     type=click.IntRange(1, 999_999_999),
     help="The output limit of lines that set none. Otherwise the model's own is held against the budget.",
 )
+@click.option("--encoding", help="FILE's encoding, if it is not UTF-8, UTF-16 or Windows-1252.")
 @click.option("--wait", is_flag=True, help="Show progress, then give the results. Implied by --output.")
 @_output_option
 @remote_options(admin=False)
 def submit(
-    remote: Remote, file: Path, max_output_tokens: int | None, wait: bool, output: Path | None
+    remote: Remote,
+    file: Path,
+    max_output_tokens: int | None,
+    encoding: str | None,
+    wait: bool,
+    output: Path | None,
 ) -> None:
     """Check FILE, in OpenAI's batch format, and send the lines that are new. Prints the job's id."""
     if output is not None and not output.parent.is_dir():
@@ -60,7 +66,7 @@ def submit(
     if output is not None and output.exists() and file.exists() and output.samefile(file):
         raise click.BadParameter("the results would replace FILE", param_hint="--output")
     query = {"max_output_tokens": str(max_output_tokens)} if max_output_tokens else {}
-    lines = read_batch_file(file)
+    lines = read_batch_file(file, encoding)
     with Console(stderr=True).status("Checking and sending"):
         job = asyncio.run(_send(remote, file, lines, query))
     _tell(
