@@ -144,7 +144,8 @@ def test_embeddings_and_messages_lines_keep_their_own_answers(proxy, mock):
         embed("c", "cats"),
         {"custom_id": "m", "url": "/v1/messages", "body": params},
     ]
-    job, results = finish(proxy, submit(proxy, lines))
+    version = {"anthropic-version": proxy.anthropic().default_headers["anthropic-version"]}
+    job, results = finish(proxy, submit(proxy, lines, headers=version))
     a, b, c, message = (result["response"]["body"] for result in results)
     assert a == c != b and job["sent"] == 3
     assert proxy.spent() == mock.tally()["nanos"]
