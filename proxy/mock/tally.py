@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 from proxy.core.money import from_usd
@@ -94,13 +95,18 @@ def _list_price(charge: Charge) -> Decimal | None:
         "cache_write_1h_tokens": usage.cache_write_1h,
         "output_tokens": usage.output,
     }
+    price = partial(
+        genai_prices.calc_price,
+        genai_prices.Usage(input_tokens=usage.prompt, **{name: n for name, n in counts.items() if n}),
+        charge.model,
+        provider_id=None if charge.vendor == "generic" else charge.vendor,
+        genai_request_timestamp=moment,
+    )
     try:
-        return genai_prices.calc_price(
-            genai_prices.Usage(input_tokens=usage.prompt, **{name: n for name, n in counts.items() if n}),
-            charge.model,
-            provider_id=None if charge.vendor == "generic" else charge.vendor,
-            genai_request_timestamp=moment,
-            price_context={"processing": "batch"} if charge.batch else None,
-        ).total_price
+        standard = price().total_price
+        if not charge.batch:
+            return standard
+        batch = price(price_context={"processing": "batch"}).total_price
     except LookupError:
         return None
+    return standard / 2 if batch == standard else batch  # The list lacks some models' batch prices.

@@ -122,6 +122,9 @@ def test_an_image_inside_a_tool_result_counts():
     [
         (CHAT, {"store": False}, ""),
         (CHAT, {"store": True}, "store"),
+        (CHAT, {"store": True, "web_search_options": {}}, "web_search_options"),
+        (RESPONSES, {"store": True}, "store"),
+        (RESPONSES, {"store": True, "tools": [{"type": "file_search"}]}, "tools"),
         (CHAT, {"web_search_options": {}}, "web_search_options"),
         (MESSAGES, {"tools": [{"name": "f"}, {"type": "bash_20250124", "name": "bash"}]}, ""),
         (MESSAGES, {"tools": [{"type": "web_search_20250305", "name": "web_search"}]}, "tools"),

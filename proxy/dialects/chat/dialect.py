@@ -112,10 +112,10 @@ def _read_options(request: Request, body: Json) -> None:
         request.tier = reading.openai_tier(body)
     if body.get("tools"):
         reading.check_objects(body["tools"], "tools")
-    if body.get("store"):
-        request.stateful = "store"
-    elif body.get("web_search_options") is not None:
+    if body.get("web_search_options") is not None:
         request.stateful = "web_search_options"
+    elif body.get("store"):
+        request.stateful = "store"
 
 
 def _messages(body: bytes) -> list[Json]:

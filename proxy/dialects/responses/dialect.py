@@ -38,7 +38,7 @@ _TYPES = {
     "user": STRING,
     "metadata": OBJECT,
 }
-_STATEFUL_MEMBERS = ("previous_response_id", "conversation", "prompt", "store")
+_STATEFUL_MEMBERS = ("previous_response_id", "conversation", "prompt")
 _CALLER_RUN_TOOLS = ("function", "custom", "namespace", "local_shell", "apply_patch")
 """Any other type runs at the provider, or may."""
 
@@ -125,7 +125,9 @@ def _stateful_member(body: Json, items: list[Json]) -> str:
         return "prompt_cache_options"  # Its only purpose is to fill the provider's cache.
     if any(tool.get("type") not in _CALLER_RUN_TOOLS for tool in body.get("tools") or ()):
         return "tools"
-    return "input" if any(map(_is_reference, items)) else ""
+    if any(map(_is_reference, items)):
+        return "input"
+    return "store" if body.get("store") else ""  # Last, since it alone hides no input and allows a fallback.
 
 
 def _is_reference(item: Json) -> bool:
