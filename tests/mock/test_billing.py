@@ -4,6 +4,9 @@ from datetime import UTC, datetime
 
 import pytest
 
+from proxy.mock.call import Usage
+from proxy.mock.tally import Charge, _list_price, period_of
+
 CHAT = "/openai/v1/chat/completions"
 ASK = {"model": "gpt-4o", "messages": [{"role": "user", "content": "x" * 400}]}
 PREFIX = "x" * 4 * 5000
@@ -121,3 +124,9 @@ def test_an_entry_is_not_readable_before_its_response_starts(mock, send, cached)
     body = ASK | {"model": "claude-haiku-4-5", "max_tokens": 9, "system": [text(PREFIX, "5m")]}
     send("/anthropic/v1/messages", body)
     assert cached(system=body["system"]) == (1, 5000, 0)
+
+
+@pytest.mark.parametrize("model", ["gpt-4o", "text-embedding-3-small"])
+def test_a_batch_is_half_price_whether_or_not_the_price_list_says_so(model):
+    charge = Charge("openai", model, "key", period_of(time.time()), Usage(input=1000))
+    assert _list_price(charge._replace(batch=True)) * 2 == _list_price(charge) > 0
