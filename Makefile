@@ -3,10 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NATIVE := $(wildcard native/* fastpath/*.pyx fastpath/*.pxd) setup.py
 
-.PHONY: run test lint format fuzz clean
+.PHONY: run demo test lint format clean bench bench-peers bench-semantic bench-estimator perf-check gates \
+	chaos soak fuzz test-stores test-clients test-install test-real-model
 
-run: $(VENV)/.built  ## Serve on 127.0.0.1:8080. Pass options as ARGS="--config farthing.yaml"
+# Pass options to any of these as ARGS="...".
+
+run: $(VENV)/.built
 	@exec $(BIN)/farthing serve $(ARGS)
+
+demo: $(VENV)/.built
+	@exec $(BIN)/farthing demo $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
@@ -22,8 +28,26 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
+# The long runs, each a program in bench/.
+bench: PROGRAM = latency
+bench-peers: PROGRAM = peers
+bench-semantic: PROGRAM = semantic
+bench-estimator: PROGRAM = estimator
+perf-check: PROGRAM = perf_check
+gates: PROGRAM = gates
+chaos: PROGRAM = chaos
+soak: PROGRAM = soak
+test-stores: PROGRAM = stores
+test-clients: PROGRAM = clients
+test-install: PROGRAM = installs
+test-real-model: PROGRAM = real_model
+
+bench bench-peers bench-semantic bench-estimator perf-check gates chaos soak test-stores test-clients \
+test-install test-real-model: $(VENV)/.dev
+	$(BIN)/python -m bench.$(PROGRAM) $(ARGS)
+
 fuzz: $(VENV)/.dev
-	PYTHON=$(abspath $(BIN))/python tests/fuzz/run.sh 600
+	PYTHON=$(abspath $(BIN))/python tests/fuzz/run.sh $(or $(ARGS),600)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info fastpath/*.c fastpath/*.so
