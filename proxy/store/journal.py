@@ -59,7 +59,7 @@ class Journal:
         if self._unconfirmed is not None or not (self.released or self.sums or self.token_delays):
             return
         additions = [
-            (name, field, amount if amount < MAX_AMOUNT else MAX_AMOUNT)
+            (name, field, max(-MAX_AMOUNT, min(amount, MAX_AMOUNT)))
             for (name, field), amount in self.sums.items()
             if amount
         ]

@@ -1,3 +1,4 @@
+import json
 import time
 from datetime import UTC, datetime
 
@@ -25,10 +26,10 @@ from tests.support.money import (
 from tests.support.rig import cost_comment, nanos, unique, user
 from tests.support.valve import through, valve_before
 
-LEASE = 2
+CHAT = "/v1/chat/completions"
 SETTINGS = metered(
     budget={
-        "hold_lease": f"{LEASE}s",
+        "hold_lease": "2s",
         "teams": {"shop": {"daily": 0.02}},
         "policies": [
             {"key_pattern": "sk-dev-*", "daily": 5, "max_output_tokens": 7},
@@ -225,6 +226,20 @@ def test_when_the_wait_runs_out_the_free_money_buys_a_shorter_answer(rig, start_
     assert (code_of(busy), busy.headers["retry-after"]) == ((429, "budget_busy"), "1")
     valve.open()
     assert all(holder.text() for holder in holders)
+
+
+def test_a_call_does_not_wait_for_money_that_a_batch_holds(start_proxy, mock):
+    patient = start_proxy(**metered(budget={"max_wait": "1h"}, server={"workers": 1}))
+    patient.key = new_key(patient, daily=0.03)
+    mock.configure(hold_batches=True)
+    line = {"custom_id": "a", "method": "POST", "url": CHAT, "body": chat_body(max_tokens=4000)}
+    client = patient.openai()
+    upload = client.files.create(file=("lines.jsonl", json.dumps(line).encode()), purpose="batch")
+    client.batches.create(input_file_id=upload.id, endpoint=CHAT, completion_window="24h")
+    free = 30_000_000 - held(patient)
+    assert free < 15_000_000
+    limit = int(ask(patient, max_tokens=2000).headers["x-budget-max-output"])
+    assert free - 200_000 < limit * OUTPUT_RATE < free
 
 
 def test_a_teams_keys_share_its_budget(rig, mock):

@@ -99,15 +99,12 @@ class ExactCache(Stage):
         lookup = call.lookup
         if lookup is None or not lookup.key or (call.hit and not lookup.claim):
             return
-        if lookup.may_write and call.dialect.generates and not call.fell_back:
-            self._store(call, lookup)
-        if lookup.claim:
-            # Behind the answer on the same connection: whoever no longer finds the claim finds the answer.
-            self._answers.unclaim(lookup.key, call.output_limit or 0, lookup.claim)
-            del self._flights.leaders[lookup.claim]
-            if call.followers is not None:
-                call.followers.conclude()
-                call.followers = None
+        try:
+            if lookup.may_write and call.dialect.generates and not call.fell_back:
+                self._store(call, lookup)
+        finally:  # Followers wait for as long as the claim's maker answers them.
+            if lookup.claim:
+                self._withdraw(call, lookup)
 
     def flush(self) -> None:
         self._answers.flush(self._settings.max_entries)
@@ -119,6 +116,14 @@ class ExactCache(Stage):
         limit, stream = call.output_limit or 0, call.request.stream
         lookup.reply = reply = self._answers.look_up(lookup.key, limit, stream, lookup.claim)
         return reply
+
+    def _withdraw(self, call: Call, lookup: Lookup) -> None:
+        # Behind the answer on the same connection: whoever no longer finds the claim finds the answer.
+        self._answers.unclaim(lookup.key, call.output_limit or 0, lookup.claim)
+        del self._flights.leaders[lookup.claim]
+        if call.followers is not None:
+            call.followers.conclude()
+            call.followers = None
 
     async def _follow(self, call: Call, claim: bytes) -> tuple[Outcome, Entry | None]:
         alone = call.reply_headers.copy()

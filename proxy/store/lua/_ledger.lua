@@ -1,7 +1,8 @@
 -- Shared by the ledger's scripts. KEYS[1] is the set of leases; the other keys share its hash tag.
 --   leases        hold id -> expiry, in milliseconds of Redis's clock
 --   holds         hold id -> "amount|key account|team account"
---   account:<id>  held; d<day> and m<month> (spent); rpm and tpm (when that allowance is full again)
+--   account:<id>  held; parked (the part of it that batches hold); d<day> and m<month> (spent);
+--                 rpm and tpm (when that allowance is full again)
 -- Lua numbers are doubles: exact below 2^53 nano-dollars, which is nine million dollars. `whole` keeps
 -- them out of exponent form.
 local leases = KEYS[1]
@@ -17,15 +18,20 @@ local function now_ms()
   return time[1] * 1000 + time[2] / 1000
 end
 
-local function add_held(amount, key, team)
-  redis.call('HINCRBY', root .. key, 'held', amount)
-  if team ~= '' then redis.call('HINCRBY', root .. team, 'held', amount) end
+local function add_to(field, amount, key, team)
+  redis.call('HINCRBY', root .. key, field, amount)
+  if team ~= '' then redis.call('HINCRBY', root .. team, field, amount) end
+end
+
+local function add_held(id, amount, key, team)
+  add_to('held', amount, key, team)
+  if string.sub(id, 1, 6) == 'batch:' then add_to('parked', amount, key, team) end
 end
 
 local function place(id, amount, key, team, expiry)
   redis.call('HSET', holds, id, amount .. '|' .. key .. '|' .. team)
   redis.call('ZADD', leases, whole(expiry), id)
-  add_held(amount, key, team)
+  add_held(id, amount, key, team)
 end
 
 -- Safe to repeat. Returns the amount that was held.
@@ -35,6 +41,6 @@ local function release(id)
   local amount, key, team = string.match(hold, '^(%d+)|([^|]*)|(.*)$')
   redis.call('HDEL', holds, id)
   redis.call('ZREM', leases, id)
-  add_held('-' .. amount, key, team)
+  add_held(id, '-' .. amount, key, team)
   return tonumber(amount)
 end

@@ -15,8 +15,8 @@ local now = now_ms()
 -- A second call for one request trades its hold for another.
 if tokens < 0 then release(id) end
 
-local own = redis.call('HMGET', root .. key, day, month, 'held', 'rpm', 'tpm')
-local shared = team ~= '' and redis.call('HMGET', root .. team, day, month, 'held') or {}
+local own = redis.call('HMGET', root .. key, day, month, 'held', 'parked', 'rpm', 'tpm')
+local shared = team ~= '' and redis.call('HMGET', root .. team, day, month, 'held', 'parked') or {}
 local spent = {tonumber(own[1]) or 0, tonumber(own[2]) or 0, tonumber(shared[1]) or 0, tonumber(shared[2]) or 0}
 
 -- An allowance refills evenly over a minute. A request larger than all of it passes when it is full.
@@ -28,11 +28,11 @@ end
 if tokens >= 0 and (rpm > 0 or tpm > 0) then
   local requests_full_at, tokens_full_at, wait = 0, 0, 0
   if rpm > 0 then
-    requests_full_at, wait = draw(own[4], rpm, 1)
+    requests_full_at, wait = draw(own[5], rpm, 1)
     if wait > 0.01 then return {TOO_MANY_REQUESTS, math.ceil(wait), unpack(spent)} end
   end
   if tpm > 0 then
-    tokens_full_at, wait = draw(own[5], tpm, tokens)
+    tokens_full_at, wait = draw(own[6], tpm, tokens)
     if wait > 0.01 then return {TOO_MANY_TOKENS, math.ceil(wait), unpack(spent)} end
   end
   redis.call('HSET', root .. key, 'rpm', requests_full_at, 'tpm', tokens_full_at)
@@ -40,16 +40,18 @@ end
 
 if wanted == 0 then return {GRANTED, 0, unpack(spent)} end
 
-local left, free = math.huge, math.huge
+local left, free_soon, free = math.huge, math.huge, math.huge
 for i = 1, 4 do
   if limits[i] >= 0 then
-    local held = tonumber((i <= 2 and own or shared)[3]) or 0
-    left = math.min(left, limits[i] - spent[i])
-    free = math.min(free, limits[i] - spent[i] - held)
+    local account, unspent = i <= 2 and own or shared, limits[i] - spent[i]
+    left = math.min(left, unspent)
+    free_soon = math.min(free_soon, unspent - (tonumber(account[4]) or 0))
+    free = math.min(free, unspent - (tonumber(account[3]) or 0))
   end
 end
 if left < least then return {EXHAUSTED, 0, unpack(spent)} end
-local amount = math.min(wanted, left)
+-- A batch can hold its money for a day, so a call makes do without that money if it can.
+local amount = math.min(wanted, math.max(free_soon, least))
 if free < amount then return {BLOCKED, math.max(free, 0), unpack(spent)} end
 place(id, whole(amount), key, team, now + lease)
 return {GRANTED, amount, unpack(spent)}
