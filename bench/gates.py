@@ -8,7 +8,6 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -42,7 +41,11 @@ FAULTS: list[Json] = [
     {"cut_after": 0},
 ]
 NO_TECHNIQUES = {"cache": {"exact": {"enabled": False}, "prompt": {"enabled": False}}}
-REAL_OUTPUT_LIMIT = 32
+BREVITY = {"role": "system", "content": "Answer in one short sentence."}
+REAL_OUTPUT_LIMIT = 96
+"""Room for a brief answer to end by itself. The semantic cache keeps none that was cut off."""
+REAL_NOISE = 0.01
+"""Even at temperature 0 the model does not always repeat itself, so two runs cost slightly different sums."""
 
 
 class Gate(NamedTuple):
@@ -112,7 +115,10 @@ def real_model_gates(folder: Path, base_url: str, workload: Workload) -> Iterato
         "providers": {"local": {"type": "openai", "base_url": base_url, "models": [model]}},
         "model_prices": {model: {"input": 1, "output": 4}},
     }
-    bodies = [body | {"max_tokens": REAL_OUTPUT_LIMIT} for body in workload.requests]
+    bodies = [
+        body | {"messages": [BREVITY, *body["messages"]], "max_tokens": REAL_OUTPUT_LIMIT}
+        for body in workload.requests
+    ]
     with (
         _proxy(folder, **settings, **NO_TECHNIQUES) as plain,
         _proxy(folder, **settings, cache=_caches(workload)) as proxy,
@@ -120,22 +126,23 @@ def real_model_gates(folder: Path, base_url: str, workload: Workload) -> Iterato
         pairs = [(ask(plain, body), ask(proxy, body)) for body in bodies]
         overhead = from_usd(read(proxy, "/v1/benchmark/summary")["dollars"]["overhead_usd"])
     direct, proxied = (sum(reply.cost for reply in replies) for replies in zip(*pairs, strict=True))
-    yield from cache_gates(replace(workload, answers={}), pairs, direct, proxied + overhead)
+    yield from cache_gates(workload, pairs, direct, proxied + overhead, REAL_NOISE)
 
 
 def cache_gates(
-    workload: Workload, pairs: list[tuple[Reply, Reply]], direct: Nanos, proxied: Nanos
+    workload: Workload, pairs: list[tuple[Reply, Reply]], direct: Nanos, proxied: Nanos, noise: float = 0
 ) -> Iterator[Gate]:
     name = f"Cost saved: {workload.name}, {workload.repeat_rate:.0%} exact repeats"
     hits = [(fresh.text or "", served.text or "") for fresh, served in pairs if served.cached]
     is_control = workload.name == "control"
-    target = "0%" if is_control else f"at least {LEAST_SAVING:.0%}"
+    nothing = f"0% ± {noise:.0%}, no hits" if noise else "0%"
+    target = nothing if is_control else f"at least {LEAST_SAVING:.0%}"
     # A failed request costs nothing, which must not pass for a saving.
     if failed := sum(reply.text is None for pair in pairs for reply in pair):
         yield Gate(name, f"{failed} requests failed", target, False)
         return
     saved = 1 - proxied / direct
-    passed = proxied == direct and not hits if is_control else saved >= LEAST_SAVING
+    passed = abs(saved) <= noise and not hits if is_control else saved >= LEAST_SAVING
     yield Gate(name, f"{saved:.1%} ({len(hits)} hits in {len(pairs)})", target, passed)
     if hits:
         embed = LocalEmbedder().embed
