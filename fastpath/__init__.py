@@ -1,6 +1,7 @@
 """The compiled core: Cython over the C scanners in `native/`. Bytes in, values out, and no I/O.
 
 hashing  checks, hashes and edits JSON requests
+headers  gathers and writes HTTP header fields
 sse      frames and splits server-sent events, and spots the few that need parsing
 tokens   estimates token counts
 """

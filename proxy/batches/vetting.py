@@ -66,7 +66,7 @@ class _Sender:
     async def read_body(self) -> bytes:
         return self.body
 
-    def send(self, events: bytes) -> None:
+    def send(self, events: bytes, last: bool = False) -> None:
         pass
 
     def cancel(self) -> None:

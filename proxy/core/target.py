@@ -23,7 +23,11 @@ class Target:
     provider: Provider
     model: str
     """The name sent upstream."""
+    label: str = field(init=False)
+    identity: bytes = field(init=False)
+    """All that makes it this model and no other, for cache keys."""
 
-    @property
-    def label(self) -> str:
-        return f"{self.provider.name}/{self.model}"
+    def __post_init__(self) -> None:
+        name, base_url = self.provider.name, self.provider.base_url
+        object.__setattr__(self, "label", f"{name}/{self.model}")
+        object.__setattr__(self, "identity", f"{name}\n{base_url}\n{self.model}".encode())

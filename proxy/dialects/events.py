@@ -28,10 +28,11 @@ class JsonAssembler(Assembler):
     """An assembler of events that each hold one JSON object."""
 
     def add(self, events: bytes) -> None:
+        parse = exact_json.loads if exact_json.has_long_number(events) else orjson.loads
         for _, data, _ in split_events(events):
             if data and not data.startswith(b"[DONE]"):
                 try:
-                    self.take(exact_json.loads(data))
+                    self.take(parse(data))
                 except WRONG_SHAPE:
                     self.damaged = True
 

@@ -17,18 +17,18 @@ _LONG_NUMBER = b"0" * 19
 def loads(text: bytes) -> Any:
     """Like `orjson.loads`, but a huge integer becomes a fragment that `orjson.dumps` writes unchanged."""
     value = orjson.loads(text)
-    return json.loads(text, parse_int=_integer) if _has_long_number(text) else value
+    return json.loads(text, parse_int=_integer) if has_long_number(text) else value
 
 
 def body_of(request: Request) -> Json:
     """The request's body, safe to serialise. Usually `request.body` itself, so copy to change."""
-    if _has_long_number(request.raw):
+    if has_long_number(request.raw):
         exact: Json = json.loads(request.raw, parse_int=_integer)
         return exact
     return request.body
 
 
-def _has_long_number(text: bytes) -> bool:
+def has_long_number(text: bytes) -> bool:
     # Several times as fast as a regular expression.
     return _LONG_NUMBER in text.translate(_DIGITS_TO_ZEROS)
 

@@ -84,7 +84,7 @@ class Relay:
             raise ApiError(415, "unsupported_encoding", "Send the request body without a Content-Encoding.")
         return exchange.read(self._policy.settings.server.max_body)
 
-    def send(self, events: bytes) -> None:
+    def send(self, events: bytes, last: bool = False) -> None:
         exchange = self._exchange
         if not exchange.head_sent:
             self._policy.pipeline.respond(self._call)
@@ -92,7 +92,7 @@ class Relay:
             exchange.reply_headers["X-Accel-Buffering"] = "no"
             exchange.begin(200, "text/event-stream; charset=utf-8")
             self.deadline = monotonic() + self._policy.settings.fallback.keep_alive_interval
-        exchange.write(events)
+        exchange.write(events, last)
 
     def cancel(self) -> None:
         self._exchange.connection.cancel()
@@ -123,7 +123,7 @@ class Relay:
             events, closing = b"", call.closing
         else:
             events, closing = _rest_of(call)
-        self.send(events)
+        self.send(events, last=True)
         usage_event = closing.usage_event if call.request.wants_usage else b""
         self._exchange.end(usage_event + cost_comment(call) + closing.final_event)
 

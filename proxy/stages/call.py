@@ -1,6 +1,7 @@
 """One request on its way through the stages."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
 from time import perf_counter, time
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -35,8 +36,11 @@ class Client(Protocol):
 
     def read_body(self) -> Awaitable[bytes]: ...
 
-    def send(self, events: bytes) -> None:
-        """Deliver stream events. The first call commits the reply's status and headers."""
+    def send(self, events: bytes, last: bool = False) -> None:
+        """Deliver stream events. The first call commits the reply's status and headers.
+
+        The `last` events may wait to leave together with the stream's closing.
+        """
 
     def cancel(self) -> None:
         """Stop the call."""
@@ -49,26 +53,35 @@ class Charge(NamedTuple):
     """None when the model has no price."""
 
 
+@dataclass(slots=True, eq=False, repr=False)
 class Call:
-    """Fields are grouped by the stage that sets them. Defaults live on the class, so a new call is cheap."""
+    """Fields are grouped by the stage that sets them."""
 
-    purpose = ""
+    id: str
+    dialect: Dialect
+    client: Client
+    headers: Headers
+    query: str
+    reply_headers: dict[str, str]
+    started: float = field(default_factory=perf_counter)
+    timestamp: float = field(default_factory=time)
+    purpose: str = ""
     """Empty for a caller's request; else why the proxy itself is asking."""
     before_attempt: Sequence[Callable[["Call", Any], Awaitable[None]]] = ()
 
     # authenticate, parse
-    caller: Caller
-    request: Request
-    identified = False
+    caller: Caller = field(init=False)
+    request: Request = field(init=False)
+    identified: bool = False
     """Whether `caller` is set."""
-    asked_model = ""
+    asked_model: str = ""
     """Empty until `request` is set."""
     tags: tuple[str, ...] = ()
 
     # route
-    target: Target
+    target: Target = field(init=False)
     """The model that the caller should get."""
-    routed = False
+    routed: bool = False
     """Whether `target` is set."""
     baseline: Target | None = None
     """The model that `auto` would have meant without its rules, when they chose another."""
@@ -81,25 +94,25 @@ class Call:
     markers: "tuple[Target, list[Prefix]] | None" = None
     """The prompt-cache markers that the proxy placed."""
     followers: "Followers | None" = None
-    hit = ""
+    hit: str = ""
     """`cache` or `semantic`, when no provider was asked."""
-    tokens_saved = 0
+    tokens_saved: int = 0
 
     # budget
     hold: "Hold | None" = None
-    constrained = False
+    constrained: bool = False
     """This caller's budget made it wait, or shortened its answer."""
 
     # fallback
     served_by: Target | None = None
     """The model tried last."""
     served_limit: int | None = None
-    fallback_reason = ""
-    attempts = 0
+    fallback_reason: str = ""
+    attempts: int = 0
     transfer: Transfer | None = None
-    provider_request_id = ""
+    provider_request_id: str = ""
     cost: Nanos = 0
-    waited = 0.0
+    waited: float = 0.0
     """Seconds spent on providers, backoff and other requests: all that is not the proxy's overhead."""
 
     # the outcome
@@ -112,39 +125,21 @@ class Call:
     delivered: bytes | None = None
     """What the caller had of an answer whose source was lost. See `start_over`."""
     first_output: float | None = None
-    abandoned = False
-    status = 200
+    abandoned: bool = False
+    status: int = 200
     error: ApiError | None = None
-    duration = 0.0
+    duration: float = 0.0
+    charges: list[Charge] = field(default_factory=list)
+    saved: dict[str, Nanos] = field(default_factory=dict)
+    """By technique. No dollar is under two."""
 
-    def __init__(
-        self,
-        request_id: str,
-        dialect: Dialect,
-        client: Client,
-        headers: Headers,
-        query: str,
-        reply_headers: dict[str, str],
-    ) -> None:
-        self.id = request_id
-        self.dialect = dialect
-        self.client = client
-        self.headers = headers
-        self.query = query
-        self.reply_headers = reply_headers
-        self.started = perf_counter()
-        self.timestamp = time()
-        self.charges: list[Charge] = []
-        self.saved: dict[str, Nanos] = {}
-        """By technique. No dollar is under two."""
-
-    def emit(self, events: bytes) -> None:
+    def emit(self, events: bytes, last: bool = False) -> None:
         if self.transcript is None:
             self.transcript = Transcript(self.dialect)
             if self.first_output is None:
                 self.first_output = perf_counter() - self.started
         if self.delivered is None:
-            self.client.send(events)
+            self.client.send(events, last)
         if self.followers:
             self.followers.broadcast(events)
         self.transcript.add(events)

@@ -30,7 +30,7 @@ class _Nobody:
     async def read_body(self) -> bytes:
         return b""
 
-    def send(self, events: bytes) -> None:
+    def send(self, events: bytes, last: bool = False) -> None:
         pass
 
     def cancel(self) -> None:
@@ -45,7 +45,7 @@ class Direct(Stage):
         self._keys = keys
 
     async def handle(self, call: Call) -> Answer:
-        attempt = Attempt(call, call.target)
+        attempt = Attempt.at(call, call.target)
         attempt.api_key = api_key_for(call, attempt, self._keys)
         return await self._sender.send(attempt)
 

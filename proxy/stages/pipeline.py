@@ -31,6 +31,7 @@ class Pipeline:
         self._respond = hooks("respond")
         self._finish = hooks("finish")
         self._flush = hooks("flush")
+        self._later = asyncio.get_running_loop().call_later
         self._in_flight = 0
         self._ended: list[Call] = []
         self._timer: asyncio.TimerHandle | None = None
@@ -58,7 +59,7 @@ class Pipeline:
         if quiet or call.followers or len(self._ended) >= FINISH_BATCH:
             self.flush()
         elif self._timer is None:
-            self._timer = asyncio.get_running_loop().call_later(FINISH_DELAY, self.flush)
+            self._timer = self._later(FINISH_DELAY, self.flush)
 
     def flush(self) -> None:
         if self._timer is not None:

@@ -1,8 +1,8 @@
 """One pipelined connection to one Redis node.
 
 redis-py makes the connection (TLS, auth, database) and we then take over its transport: its pooled client
-costs more CPU per command than the rest of a request does. uvloop joins the writes of one loop tick, so
-all the commands of a tick leave in one system call.
+costs more CPU per command than the rest of a request does. All the commands of one loop tick leave in one
+write.
 """
 
 import asyncio
@@ -40,6 +40,8 @@ class Link(asyncio.Protocol):
         self._transport.set_protocol(self)
         self._reader = hiredis.Reader()
         self._pending: deque[tuple[Pending, bytes]] = deque()
+        self._unsent: list[bytes] = []
+        self._soon = asyncio.get_running_loop().call_soon
         self._deadlines = deadlines
         self.timeout = timeout
         self._overdue = False
@@ -51,13 +53,15 @@ class Link(asyncio.Protocol):
         deadlines.watch(self)
 
     def send(self, command: bytes, reply: Pending) -> None:
-        if self.closed_because or self._transport.is_closing():
-            fail(reply, self.closed_because or "the connection closed")
+        if self.closed_because:
+            fail(reply, self.closed_because)
             return
         if not self._pending:
             self.deadline = monotonic() + self.timeout
         self._pending.append((reply, command))
-        self._transport.write(command)
+        if not self._unsent:
+            self._soon(self._write)
+        self._unsent.append(command)
 
     def call(self, command: Command) -> Pending:
         reply = asyncio.get_running_loop().create_future()
@@ -75,6 +79,11 @@ class Link(asyncio.Protocol):
             fail(self._pending.popleft()[0], reason)
         if self.on_close:
             self.on_close()
+
+    def _write(self) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(b"".join(self._unsent))
+        self._unsent.clear()
 
     def data_received(self, data: bytes) -> None:
         reader, pending = self._reader, self._pending

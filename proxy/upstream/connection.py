@@ -8,6 +8,7 @@ from typing import cast
 
 import httptools
 
+from fastpath.headers import Fields, TooManyFields
 from proxy.core.deadlines import NEVER, Deadlines
 from proxy.core.request import Headers
 from proxy.upstream.inflate import Inflater, inflater_for
@@ -18,6 +19,7 @@ MAX_AGE = 600.0
 """A busy connection never looks its host up again, so none lives for ever."""
 RELEASE_GRACE = 1.0
 MAX_HEAD = 256 * 1024
+MAX_HEADERS = 1024
 _KEEP_ALIVE_TIMEOUT = re.compile(rb"timeout=(\d{1,6})")
 
 
@@ -26,6 +28,10 @@ class Connection(asyncio.Protocol):
         # For the life of the connection.
         self._idle = idle
         self._deadlines = deadlines
+        self._fields = Fields(MAX_HEADERS, b"")
+        self._pieces: list[bytes] = []
+        self.on_header = self._fields.add
+        self.on_body = self._pieces.append
         self._parser: httptools.HttpResponseParser | None = httptools.HttpResponseParser(self)
         self._retire_at = monotonic() + MAX_AGE
         self.deadline = NEVER
@@ -78,10 +84,16 @@ class Connection(asyncio.Protocol):
         self._received += len(data)
         try:
             self._parser.feed_data(data)
+            if self._pieces:
+                self._deliver()
         except httptools.HttpParserCallbackError as error:
-            self._fail(error.__context__ or error)
+            cause = error.__context__ or error
+            crowded = isinstance(cause, TooManyFields)
+            self._fail(ConnectionBroken("the reply has too many headers") if crowded else cause)
         except (httptools.HttpParserError, httptools.HttpParserUpgrade):
             self._fail(ConnectionBroken("the reply is not valid HTTP"))
+        except Exception as error:
+            self._fail(error)
         else:
             if not self._expecting:
                 self._rest()
@@ -107,27 +119,19 @@ class Connection(asyncio.Protocol):
             receiver.on_error(ConnectionBroken("the connection closed before the reply was complete"))
 
     def on_message_begin(self) -> None:
-        self._headers = {}
+        self._fields.begin()
         self._reusable = False
-
-    def on_header(self, name: bytes, value: bytes) -> None:
-        if not self._status:  # Trailers arrive here too.
-            self._headers[name.lower()] = value
 
     def on_headers_complete(self) -> None:
         assert self._parser is not None
         status = self._parser.get_status_code()
         if status < 200 or not self._expecting:
             return
-        self._status = status
+        self._status, self._headers = status, self._fields.end()
         encoding = self._headers.get(b"content-encoding")
         self._inflater = inflater_for(encoding) if encoding else None
         if self._receiver is not None:
             self._receiver.on_head(status, self._headers)
-
-    def on_body(self, data: bytes) -> None:
-        if self._receiver is not None:
-            self._receiver.on_data(data if self._inflater is None else self._inflater.feed(data))
 
     def on_message_complete(self) -> None:
         if not self._status or not self._expecting:
@@ -135,9 +139,17 @@ class Connection(asyncio.Protocol):
         assert self._parser is not None
         self._expecting = False
         self._reusable = self._parser.should_keep_alive()
+        self._deliver()
         if self._receiver is not None:
             self._receiver.on_end()
         self._detach(unanswered=False)
+
+    def _deliver(self) -> None:
+        """All the body that one read brought, at once, so that it can go downstream in one write."""
+        data = b"".join(self._pieces)
+        self._pieces.clear()
+        if data and self._receiver is not None:
+            self._receiver.on_data(data if self._inflater is None else self._inflater.feed(data))
 
     def _rest(self) -> None:
         now = monotonic()

@@ -59,6 +59,10 @@ class _Choice:
                 self.members[name] = value
 
     def _take_delta(self, delta: Json) -> None:
+        text, so_far = delta.get("content"), self.message["content"]
+        if len(delta) == 1 and type(text) is str and type(so_far) is _Text:  # Nearly every delta.
+            so_far.pieces.append(text)
+            return
         if delta.get("tool_calls"):
             for call in delta.pop("tool_calls"):
                 _merge(self.calls.setdefault(self._place_of(call), {}), call)
@@ -83,6 +87,7 @@ class _Choice:
 class ChatAssembler(JsonAssembler):
     def __init__(self) -> None:
         self._members: Json = {}
+        self._latest: Json = {}
         self._choices: dict[int, _Choice] = {}
 
     def take(self, event: Json) -> None:
@@ -91,6 +96,12 @@ class ChatAssembler(JsonAssembler):
             if index not in self._choices:
                 self._choices[index] = _Choice()
             self._choices[index].take(choice)
+        event.pop("obfuscation", None)
+        if event != self._latest:  # What is around the choices seldom changes.
+            self._latest = event
+            self._take_members(event)
+
+    def _take_members(self, event: Json) -> None:
         members = self._members
         for name, value in event.items():
             known = members.get(name)

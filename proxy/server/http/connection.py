@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, cast
 
 import httptools
 
+from fastpath.headers import Fields, TooManyFields
 from proxy.core.errors import ApiError
-from proxy.core.request import Headers
 from proxy.server.http.exchange import MAX_HEAD, MAX_HEADERS, Exchange, head_too_large, overloaded
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ SLOWEST_UPLOAD = 4096
 LINGER = 5.0
 """How long input is discarded before closing. Closing on unread input resets, and can destroy the reply."""
 BRIEF_IDLE = 1.0
+_SDK_TELEMETRY = b"x-stainless-"
+"""Half of what the official SDKs send, and of no use to us."""
 
 
 class Connection(asyncio.Protocol):
@@ -30,6 +32,8 @@ class Connection(asyncio.Protocol):
         self.congested = False
         self.deadline = 0.0
         """When to look at the timeouts next. They are worked out then, so the hot path moves no timer."""
+        self._fields = Fields(MAX_HEADERS, _SDK_TELEMETRY)
+        self.on_header = self._fields.add
         self._parser: httptools.HttpRequestParser | None = httptools.HttpRequestParser(self)
         self._queue: deque[Exchange] = deque()
         self._serving: Exchange | None = None
@@ -44,8 +48,6 @@ class Connection(asyncio.Protocol):
         # For the request being parsed.
         self._in_head = False
         self._url = b""
-        self._headers: Headers = {}
-        self._repeats = 0
         self._incoming: Exchange | None = None
         self._unparsed = 0
 
@@ -110,8 +112,8 @@ class Connection(asyncio.Protocol):
             except httptools.HttpParserUpgrade as upgrade:
                 data = self._decline_upgrade() + data[upgrade.args[0] :]
             except httptools.HttpParserError as error:
-                if isinstance(error.__context__, ApiError):
-                    self._refuse(error.__context__)
+                if isinstance(error.__context__, TooManyFields):
+                    self._refuse(head_too_large())
                 else:
                     self._refuse(ApiError(400, "malformed_http", f"The request is not valid HTTP: {error}."))
         if self._unparsed > MAX_HEAD:
@@ -141,39 +143,26 @@ class Connection(asyncio.Protocol):
     def on_message_begin(self) -> None:
         self._in_head = True
         self._url = b""
-        self._headers = {}
-        self._repeats = 0
+        self._fields.begin()
         self._since = monotonic()
 
     def on_url(self, piece: bytes) -> None:
         self._url += piece
 
-    def on_header(self, name: bytes, value: bytes) -> None:
-        if self._in_head:  # Trailers arrive here too.
-            name = name.lower()
-            headers = self._headers
-            if name in headers:
-                self._repeats += 1
-                if self._repeats > MAX_HEADERS:  # At once, since joining them takes quadratic time.
-                    raise head_too_large()
-                value = b"%b, %b" % (headers[name], value)
-            headers[name] = value
-
     def on_headers_complete(self) -> None:
-        parser, headers = self._parser, self._headers
+        parser = self._parser
         assert parser is not None
-        if len(headers) > MAX_HEADERS or (
-            self._unparsed > MAX_HEAD
-            and len(self._url) + sum(len(name) + len(value) + 4 for name, value in headers.items()) > MAX_HEAD
-        ):
-            raise head_too_large()
+        if len(self._url) + self._fields.size > MAX_HEAD:
+            raise TooManyFields
         self._unparsed = 0
         if parser.should_upgrade():
             return
         self._in_head = False
+        headers = self._fields.end()
         old = parser.get_http_version() == "1.0"
         method = parser.get_method().decode()
-        self._incoming = Exchange(self, method, self._url, headers, parser.should_keep_alive(), old)
+        path, _, query = self._url.decode("latin-1").partition("?")
+        self._incoming = Exchange(self, method, path, query, headers, parser.should_keep_alive(), old)
         self._queue.append(self._incoming)
 
     def on_body(self, data: bytes) -> None:
@@ -192,18 +181,19 @@ class Connection(asyncio.Protocol):
         """Java's client offers h2c unasked, and httptools skips the body. Returns a head to parse anew."""
         parser = self._parser
         assert parser is not None
-        if self._headers.pop(b"upgrade", None) is None:
+        headers = self._fields.end()
+        if headers.pop(b"upgrade", None) is None:
             self._refuse(ApiError(405, "method_not_allowed", "This is not a forward proxy."))
             return b""
         first = b"%b %b HTTP/%b" % (parser.get_method(), self._url, parser.get_http_version().encode())
         self._parser = httptools.HttpRequestParser(self)
-        return b"\r\n".join([first, *map(b": ".join, self._headers.items()), b"", b""])
+        return b"\r\n".join([first, *map(b": ".join, headers.items()), b"", b""])
 
     def _refuse(self, error: ApiError) -> None:
         """Nothing more can be parsed. Requests that came whole before this one still get their replies."""
         exchange = self._incoming
         if exchange is None:
-            exchange = Exchange(self, "GET", self._url[:256], {}, keep_alive=False, old=False)
+            exchange = Exchange(self, "GET", self._url[:256].decode("latin-1").partition("?")[0], "", {})
             self._queue.append(exchange)
         exchange.refusal = error
         exchange.wake()

@@ -2,11 +2,12 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 from proxy.core.errors import ApiError
 from proxy.core.request import Headers
-from proxy.server.http.head import format_head
+from proxy.server.http.head import with_head
 
 if TYPE_CHECKING:
     from proxy.server.http.connection import Connection
@@ -40,30 +41,29 @@ def _too_large(limit: int) -> ApiError:
     return ApiError(413, "request_too_large", f"The request body is larger than the limit of {size}.")
 
 
+@dataclass(slots=True, eq=False)
 class Exchange:
+    connection: "Connection"
+    method: str
+    path: str
+    query: str
+    headers: Headers
+    keep_alive: bool = False
+    _http_1_0: bool = False
+    reply_headers: dict[str, str] = field(default_factory=dict)
     refusal: ApiError | None = None
     """Why the request cannot be read. Its handler should reply with this."""
     observer: Observer | None = None
-    received = 0
-    buffered = 0
-    complete = False
+    received: int = 0
+    buffered: int = 0
+    complete: bool = False
     """The whole request has arrived."""
-    head_sent = False
-    _wake_at = UNREAD_LIMIT
-    _arrival: "asyncio.Future[None] | None" = None
-    _chunked = True
+    head_sent: bool = False
+    _wake_at: int = UNREAD_LIMIT
+    _arrival: asyncio.Future[None] | None = None
     _body: bytes | bytearray = b""
-
-    def __init__(
-        self, connection: "Connection", method: str, url: bytes, headers: Headers, keep_alive: bool, old: bool
-    ) -> None:
-        self.connection = connection
-        self.method = method
-        self.path, _, self.query = url.decode("latin-1").partition("?")
-        self.headers = headers
-        self.keep_alive = keep_alive
-        self.reply_headers: dict[str, str] = {}
-        self._http_1_0 = old
+    _chunked: bool = True
+    _unsent: bytes = b""
 
     # Reading. The first three are the connection's side.
 
@@ -134,34 +134,34 @@ class Exchange:
         if status != 204:
             headers["Content-Type"] = content_type
             headers["Content-Length"] = str(len(body))
-        head = self._head(status)
-        if self.method == "HEAD":
-            self.connection.write(head)
-        elif len(body) < UNREAD_LIMIT:
-            self.connection.write(head + body)
-        else:
-            self.connection.write(head)
-            self.connection.write(body)
+        self._settle_keep_alive()
+        self.connection.write(with_head(status, headers, b"" if self.method == "HEAD" else body))
 
     def begin(self, status: int, content_type: str) -> None:
-        """Start a reply whose length is not known."""
+        """Start a reply whose length is not known. The head leaves with the first write."""
         self.reply_headers["Content-Type"] = content_type
         if self._http_1_0:
             self._chunked = self.keep_alive = False
         else:
             self.reply_headers["Transfer-Encoding"] = "chunked"
-        self.connection.write(self._head(status))
+        self._settle_keep_alive()
+        self._unsent = with_head(status, self.reply_headers, b"")
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes, more_soon: bool = False) -> None:
+        """With `more_soon`, the data waits for the next write: each costs a system call and a packet."""
         if data and self.method != "HEAD":  # An empty chunk would end the reply.
-            self.connection.write(b"%x\r\n%b\r\n" % (len(data), data) if self._chunked else data)
+            self._unsent += b"%x\r\n%b\r\n" % (len(data), data) if self._chunked else data
+        if not more_soon:
+            self.connection.write(self._unsent)
+            self._unsent = b""
 
     def end(self, data: bytes = b"") -> None:
-        self.write(data)
+        self.write(data, more_soon=True)
         if self._chunked and self.method != "HEAD":
-            self.connection.write(b"0\r\n\r\n")
+            self._unsent += b"0\r\n\r\n"
+        self.write(b"")
 
-    def _head(self, status: int) -> bytes:
+    def _settle_keep_alive(self) -> None:
         self.head_sent = True
         # After an early refusal the rest of the body would be taken for the next request.
         if not self.keep_alive or not self.complete or self.connection.listener.draining:
@@ -169,4 +169,3 @@ class Exchange:
             self.reply_headers["Connection"] = "close"
         elif self._http_1_0:
             self.reply_headers["Connection"] = "keep-alive"
-        return format_head(status, self.reply_headers)

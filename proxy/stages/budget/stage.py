@@ -2,10 +2,11 @@
 
 import asyncio
 import contextlib
-import math
 import random
+from collections import Counter
+from collections.abc import AsyncIterator
+from functools import lru_cache
 from time import perf_counter, time
-from weakref import WeakValueDictionary
 
 from proxy.core.errors import ApiError
 from proxy.core.money import Nanos, dollars
@@ -23,6 +24,8 @@ from proxy.store.periods import iso, period_at
 
 POLL_INTERVAL = 0.02
 _LIMIT_NAMES = ("key's daily", "key's monthly", "team's daily", "team's monthly")
+_NO_LIMIT = 2**62
+_limit_text = lru_cache(maxsize=1024)(dollars)
 
 
 class Budget(Stage):
@@ -30,22 +33,23 @@ class Budget(Stage):
 
     def __init__(self, settings: BudgetSettings, ledger: Ledger, prices: PriceBook) -> None:
         self._settings = settings
+        self._warning_threshold = settings.warning_threshold
         self._ledger = ledger
         self._prices = prices
         # Calls waiting for money queue here by account, and only the first asks the store.
-        self._queues: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._queues: dict[str, asyncio.Lock] = {}
+        self._waiting: Counter[str] = Counter()
 
     def begin(self, call: Call, reserve: bool) -> Hold | None:
         """Count the call against its rate limits and, if `reserve`, ask for its hold. Does not wait."""
         terms = call.caller.terms
         if not (terms.limited or terms.rpm or terms.tpm):
             return None
-        call.hold = hold = Hold()
-        hold.period = period_at(call.timestamp)
+        call.hold = hold = Hold(period_at(call.timestamp))
         wanted = least = 0
         if call.dialect.billed:
             hold.tokens_drawn = call.request.input_tokens
-            queued = self._queues and terms.account in self._queues
+            queued = terms.account in self._queues
             if reserve and terms.limited and not queued and (price := self._prices.price(call.target)):
                 hold.quote = asked = quote(call, call.target, price)
                 hold.id = self._ledger.new_hold_id()
@@ -90,14 +94,16 @@ class Budget(Stage):
         headers, limits, cost = call.reply_headers, call.caller.terms.limits, call.cost - hold.charged
         headers["X-Budget-Daily-Used"] = dollars(hold.spent[0] + cost)
         if limits[0] is not None:
-            headers["X-Budget-Daily-Limit"] = dollars(limits[0])
-        remaining = math.inf
-        for limit, spent in zip(limits, hold.spent, strict=True):
+            headers["X-Budget-Daily-Limit"] = _limit_text(limits[0])
+        remaining, threshold = _NO_LIMIT, self._warning_threshold
+        for limit, spent in zip(limits, hold.spent, strict=False):
             if limit is not None:
-                remaining = min(remaining, limit - spent - cost)
-                if spent + cost >= limit * self._settings.warning_threshold:
+                spent += cost
+                if limit - spent < remaining:
+                    remaining = limit - spent
+                if spent >= limit * threshold:
                     headers["X-Budget-Warning"] = "approaching_limit"
-        headers["X-Budget-Remaining"] = dollars(max(int(remaining), 0))
+        headers["X-Budget-Remaining"] = dollars(remaining) if remaining > 0 else "$0"
 
     def finish(self, call: Call) -> None:
         hold = call.hold
@@ -149,10 +155,9 @@ class Budget(Stage):
     async def _wait_for_money(self, call: Call, hold: Hold, asked: Quote) -> None:
         call.constrained = True
         self.release(hold)  # A waiter that kept an earlier attempt's hold could be waiting for itself.
-        queue = self._queues.setdefault(call.caller.terms.account, asyncio.Lock())
         began = perf_counter()
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(self._settings.max_wait), queue:
+            async with asyncio.timeout(self._settings.max_wait), self._turn(call.caller.terms.account):
                 while await self._ask(call, hold, asked) == Verdict.BLOCKED:  # noqa: ASYNC110
                     await asyncio.sleep(POLL_INTERVAL * random.uniform(0.5, 1.5))
                 call.waited += perf_counter() - began
@@ -161,6 +166,17 @@ class Budget(Stage):
         # The wait is over. A shorter answer is better than none.
         if await self._ask(call, hold, asked) == Verdict.BLOCKED and hold.figure >= asked.least:
             await self._ask(call, hold, asked, at_most=hold.figure)
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, account: str) -> AsyncIterator[None]:
+        self._waiting[account] += 1
+        try:
+            async with self._queues.setdefault(account, asyncio.Lock()):
+                yield
+        finally:
+            self._waiting[account] -= 1
+            if not self._waiting[account]:
+                del self._waiting[account], self._queues[account]
 
     def _accept(self, call: Call, hold: Hold, asked: Quote) -> None:
         hold.quote = asked

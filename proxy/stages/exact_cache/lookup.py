@@ -1,6 +1,7 @@
 """What every cache tier shares: who may be cached, under which key, and what a hit reports."""
 
 import re
+from dataclasses import dataclass
 from hashlib import sha256
 
 from proxy.core.answer import Answer, Ending
@@ -12,22 +13,24 @@ from proxy.store.link import Pending
 
 MAX_TTL = 366 * 86_400
 _TTL = re.compile(rb"(\d{1,9}(?:\.\d{1,3})?) *(ms|s|m|h|d|)")
+_ENDINGS = {ending.value: ending for ending in Ending}  # Calling the enum is ten times slower.
 _SECONDS = {b"ms": 0.001, b"": 1, b"s": 1, b"m": 60, b"h": 3600, b"d": 86_400}
 
 
+@dataclass(slots=True)
 class Lookup:
     """A cacheable call's dealings with the caches."""
 
-    may_read = True
-    may_write = True
+    may_read: bool = True
+    may_write: bool = True
     ttl: float | None = None
     """From the request."""
-    key = b""
+    key: bytes = b""
     """Of the exact cache's entry. Empty when that tier has no part in the call."""
     reply: Pending | None = None
-    claim = b""
+    claim: bytes = b""
     """Set while this call may be the one that identical calls are waiting for."""
-    hit_likely = False
+    hit_likely: bool = False
     """Holding money for such a call before the cache has answered would only make other calls wait."""
 
 
@@ -49,10 +52,8 @@ def lookup_for(call: Call) -> Lookup:
 
 def scoped(call: Call, digest: bytes) -> bytes:
     """Narrow a request's digest to the tenant, the namespace and the model. No part can hold a line break."""
-    provider = call.target.provider
     namespace = call.headers.get(b"x-cache-namespace", b"")
-    model = f"{provider.name}\n{provider.base_url}\n{call.target.model}".encode()
-    return sha256(b"\n".join((call.caller.scope, namespace, model, digest))).digest()
+    return sha256(b"\n".join((call.caller.scope, namespace, call.target.identity, digest))).digest()
 
 
 def entry_for(call: Call) -> Entry | None:
@@ -87,4 +88,4 @@ def mark_hit(call: Call, similarity: float | None = None) -> None:
 def serve(call: Call, entry: Entry, similarity: float | None = None) -> Answer:
     mark_hit(call, similarity)
     credit(call, call.hit, entry.input_tokens + entry.output_tokens, entry.cost)
-    return Answer(entry.body, None, Ending(entry.ending), "")
+    return Answer(entry.body, None, _ENDINGS[entry.ending], "")

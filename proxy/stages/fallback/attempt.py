@@ -1,6 +1,7 @@
 """One try at one model: receives the provider's reply and relays a stream's events as they arrive."""
 
 import asyncio
+from dataclasses import dataclass, field
 from time import monotonic
 
 from proxy.core.deadlines import NEVER
@@ -8,7 +9,7 @@ from proxy.core.errors import Fault, ProviderError
 from proxy.core.request import Headers
 from proxy.core.target import Target
 from proxy.providers import adapter_for
-from proxy.providers.base import Outbound, StreamReader
+from proxy.providers.base import Adapter, Outbound, StreamReader
 from proxy.stages.call import Call
 from proxy.upstream.transfer import ConnectFailed, ConnectionBroken
 
@@ -16,29 +17,32 @@ MAX_REPLY = 256 * 1024 * 1024
 REDACTED = b"[redacted]"
 
 
+@dataclass(slots=True, eq=False, repr=False)
 class Attempt:
+    call: Call
+    target: Target
+    output_limit: int | None
+    adapter: Adapter
     key_affinity: int | None = None
     """Attempts with the same number prefer the same provider key."""
-    api_key = ""
-    secret = b""
+    api_key: str = ""
+    secret: bytes = b""
     """What must not reach the caller, should the provider echo it."""
-    status = 0
-    headers: Headers
+    deadline: float = NEVER
+    idle_timeout: float = NEVER
+    ended: asyncio.Future[None] = field(init=False)
+    status: int = 0
+    headers: Headers = field(init=False)
     reader: StreamReader | None = None
-    deadline = NEVER
-    idle_timeout = NEVER
-    ended: "asyncio.Future[None]"
+    pieces: list[bytes] = field(default_factory=list)
+    """A whole reply's body, or a stream's opening events while they are held back."""
     _outbound: Outbound | None = None
-    _committed = False
-    _size = 0
+    _committed: bool = False
+    _size: int = 0
 
-    def __init__(self, call: Call, target: Target) -> None:
-        self.call = call
-        self.target = target
-        self.adapter = adapter_for(call.dialect, target.provider)
-        self.output_limit = call.output_limit
-        self.pieces: list[bytes] = []
-        """A whole reply's body, or a stream's opening events while they are held back."""
+    @staticmethod
+    def at(call: Call, target: Target) -> "Attempt":
+        return Attempt(call, target, call.output_limit, adapter_for(call.dialect, target.provider))
 
     @property
     def outbound(self) -> Outbound:
@@ -102,7 +106,7 @@ class Attempt:
         if self._committed:
             self.deadline = monotonic() + self.idle_timeout
             if events:
-                self.call.emit(events.replace(self.secret, REDACTED) if self.secret else events)
+                self.call.emit(events.replace(self.secret, REDACTED) if self.secret else events, reader.done)
         if reader.done or reader.failure:
             self.ended.set_result(None)
 

@@ -101,7 +101,7 @@ class Fallback(Stage):
         """With retries. An open breaker cuts them short, unless no other model is left to try."""
         retries = keys_refused = 0
         while True:
-            attempt = Attempt(call, target)
+            attempt = Attempt.at(call, target)
             for before_attempt in call.before_attempt:
                 await before_attempt(call, attempt)
             attempt.api_key = api_key_for(call, attempt, self._keys)
