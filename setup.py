@@ -18,6 +18,7 @@ SANITIZE = os.environ.get("FARTHING_SANITIZE") == "1"
 NATIVE_SOURCES = {
     "hashing": ["canonical", "json_edit", "json_text", "media", "members", "token_estimate"],
     "headers": [],
+    "resp": [],
     "sse": ["sse_lines", "watch"],
     "tokens": ["token_estimate"],
 }

@@ -2,6 +2,7 @@
 
 hashing  checks, hashes and edits JSON requests
 headers  gathers and writes HTTP header fields
+resp     encodes Redis commands
 sse      frames and splits server-sent events, and spots the few that need parsing
 tokens   estimates token counts
 """

@@ -22,7 +22,7 @@ def plain_decimal(amount: Nanos) -> str:
     if amount < 0:
         return "-" + plain_decimal(-amount)
     whole, fraction = divmod(amount, NANOS_PER_DOLLAR)
-    return f"{whole}.{fraction:09d}".rstrip("0") if fraction else str(whole)
+    return f"{whole}.{str(fraction).zfill(9)}".rstrip("0") if fraction else str(whole)
 
 
 def dollars(amount: Nanos) -> str:

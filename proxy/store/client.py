@@ -8,9 +8,10 @@ from collections.abc import AsyncIterator, Callable
 from redis.crc import key_slot
 from redis.exceptions import RedisClusterException, RedisError
 
+from fastpath.resp import pack
 from proxy.core.deadlines import Deadlines
 from proxy.store.layout import Layout
-from proxy.store.link import Command, Link, Pending, StoreUnavailable, fail, pack
+from proxy.store.link import Command, Link, Pending, StoreUnavailable, fail
 from proxy.store.scripts import SOURCES, script
 from proxy.store.topology import Node, Topology
 

@@ -14,12 +14,11 @@ from typing import Any, TypeAlias, cast
 import hiredis
 from redis.asyncio.connection import AbstractConnection
 
+from fastpath.resp import pack
 from proxy.core.deadlines import NEVER, SWEEP_INTERVAL, Deadlines
 
 Command: TypeAlias = tuple[bytes | str | int | float, ...]
 Pending: TypeAlias = asyncio.Future[Any]
-
-pack = cast(Callable[[Command], bytes], hiredis.pack_command)
 
 
 class StoreUnavailable(Exception):

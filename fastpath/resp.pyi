@@ -1,0 +1,3 @@
+"""Encodes Redis commands."""
+
+def pack(command: tuple[bytes | str | int | float, ...]) -> bytes: ...
