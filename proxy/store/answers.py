@@ -60,14 +60,14 @@ class Answers:
         """Replies with an encoded `Entry`, or a list of the one claim that came first, or None."""
         return self._store.call(key, (*_LOOK_UP, key, output_limit, b"s" if stream else b"w", claim))
 
-    def unclaim(self, key: bytes, output_limit: int, claim: bytes) -> Pending:
-        return self._store.call(key, (*_UNCLAIM, key, output_limit, claim))
+    def unclaim(self, key: bytes, output_limit: int, claim: bytes) -> None:
+        self._store.post(key, (*_UNCLAIM, key, output_limit, claim))
 
     def get(self, key: bytes) -> Pending:
         return self._store.call(key, (b"GET", key))
 
     def put(self, key: bytes, stored: bytes, ttl: float) -> None:
-        self._store.call(key, (b"SET", key, stored, b"PX", max(1, int(ttl * 1000))))
+        self._store.post(key, (b"SET", key, stored, b"PX", max(1, int(ttl * 1000))))
         self._used[key] = None
 
     def touch(self, key: bytes) -> None:
@@ -100,4 +100,4 @@ class Answers:
     def _evict(self, reply: Pending) -> None:
         if not reply.exception():
             for key in reply.result():
-                self._store.call(key, (b"UNLINK", key))
+                self._store.post(key, (b"UNLINK", key))

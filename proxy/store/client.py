@@ -47,6 +47,8 @@ class Store:
         self._greeters: list[tuple[bytes, Callable[[Link], None]]] = []
         self._disturbed = asyncio.Event()
         self._new_reply = asyncio.get_running_loop().create_future
+        self._unwanted = self._new_reply()
+        self._unwanted.cancel()  # A link passes over a reply that is already done.
 
     def call(self, key: bytes, command: Command) -> Pending:
         """Send a command about `key`. The reply raises `StoreUnavailable`, and need not be awaited."""
@@ -57,6 +59,12 @@ class Store:
         else:
             link.send(pack(command), reply)
         return reply
+
+    def post(self, key: bytes, command: Command) -> None:
+        """Send a command whose outcome does not matter."""
+        link = self._sole_link or self._link_for(key)
+        if link is not None:
+            link.send(pack(command), self._unwanted)
 
     @property
     def is_cluster(self) -> bool:

@@ -54,7 +54,7 @@ class SemanticLog:
     def append(self, question: Question, answer: bytes, ttl: float, max_entries: int) -> None:
         lifetime = max(1, int(ttl * 1000))
         command = (*_APPEND, self._log, self._answers, max_entries, lifetime, question.encode(), answer)
-        self._store.call(self._log, command)
+        self._store.post(self._log, command)
 
     def answer(self, entry_id: int) -> Pending:
         return self._store.call(self._log, (b"GET", self._answer_key(entry_id)))

@@ -43,7 +43,7 @@ class Judge:
         question = judge_request(self._model, cached, asked)
         verdict = await self._ask("judge", call, question, self._settings.judge_timeout)
         if verdict is not None:
-            self._store.call(key, (b"SET", key, int(verdict), b"PX", max(1, int(self._settings.ttl * 1000))))
+            self._store.post(key, (b"SET", key, int(verdict), b"PX", max(1, int(self._settings.ttl * 1000))))
         return verdict
 
     async def same_answer(self, call: Call, asked: str, cached: str, fresh: str) -> bool | None:
