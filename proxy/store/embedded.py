@@ -63,6 +63,8 @@ class EmbeddedStore:
             "loglevel": "warning",
             "appendonly": "yes",
             "appendfsync": "everysec",
+            # A rewrite forks and takes a core for a moment; the default would do that every 64 MB.
+            "auto-aof-rewrite-min-size": "256mb",
             "save": "",
             "maxmemory": self._max_memory,
             "maxmemory-policy": "volatile-lru",

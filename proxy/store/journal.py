@@ -63,7 +63,8 @@ class Journal:
             for (name, field), amount in self.sums.items()
             if amount
         ]
-        entries = orjson.dumps((self.released, additions, list(self.token_delays.items())))
+        page = orjson.dumps((self.released, additions, list(self.token_delays.items())))
+        entries = bytes(memoryview(page))  # It is kept for a while, and orjson's own buffer takes 4 KB.
         self.released.clear()
         self.sums.clear()
         self.token_delays.clear()

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import json
 import logging
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -49,9 +50,9 @@ class Terms:
     def __post_init__(self) -> None:
         self.limited = any(limit is not None for limit in self.limits)
         limits = [-1 if limit is None else limit for limit in self.limits]
-        self.encoded = orjson.dumps(
+        self.encoded = json.dumps(
             (self.account, self.team_account, limits, self.rpm, self.tpm, self.lease * 1000)
-        )
+        ).encode()
 
 
 @dataclass(frozen=True, slots=True)

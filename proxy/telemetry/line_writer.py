@@ -5,20 +5,20 @@ import os
 import select
 import stat
 import threading
-from collections import deque
 from pathlib import Path
 
 log = logging.getLogger(__name__)
 
 INTERVAL = 0.05
-MAX_WAITING = 50_000
+MAX_WAITING = 16 * 1024 * 1024
 
 
 class LineWriter:
     def __init__(self, descriptor: int) -> None:
         self._standard = self._descriptor = descriptor
         self._path: Path | None = None
-        self._lines: deque[bytes] = deque()
+        # Copied into one buffer, since each line that orjson makes keeps 4 KB of memory while it lives.
+        self._waiting = bytearray()
         self._dropped = 0
         self._reopen = False
         self._closing = threading.Event()
@@ -26,8 +26,8 @@ class LineWriter:
         self._thread.start()
 
     def write(self, line: bytes) -> None:
-        if len(self._lines) < MAX_WAITING:
-            self._lines.append(line)
+        if len(self._waiting) < MAX_WAITING:
+            self._waiting += line
         else:
             self._dropped += 1
 
@@ -47,8 +47,9 @@ class LineWriter:
             try:
                 if self._reopen:
                     self._open()
-                if self._lines:
-                    self._write_out([self._lines.popleft() for _ in range(len(self._lines))])
+                if lines := self._waiting[:]:
+                    del self._waiting[: len(lines)]
+                    self._write_out(lines)
             except OSError as error:
                 log.error("a log could not be written: %s", error)
             if self._dropped:
@@ -65,8 +66,7 @@ class LineWriter:
         if old != self._standard:
             os.close(old)
 
-    def _write_out(self, lines: list[bytes]) -> None:
-        data = b"".join(lines)
+    def _write_out(self, data: bytearray) -> None:
         # Workers share the descriptor. A pipe keeps only short writes whole, so cut at line ends.
         limit = len(data) if stat.S_ISREG(os.fstat(self._descriptor).st_mode) else select.PIPE_BUF
         start = 0

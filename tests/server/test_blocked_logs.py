@@ -66,7 +66,7 @@ def test_requests_restarts_and_the_stop_do_not_wait_for_a_log(
 
 
 def test_lines_beyond_the_backlog_are_dropped_and_counted(full_pipe, monkeypatch, caplog):
-    monkeypatch.setattr(line_writer, "MAX_WAITING", 10)
+    monkeypatch.setattr(line_writer, "MAX_WAITING", 10 * len(b"line 0\n"))
     reader, pipe = full_pipe
     writer = line_writer.LineWriter(pipe.fileno())
     for number in range(100):

@@ -34,11 +34,11 @@ async def broken_route(visit):
 def plant_bug(owner, name):
     method = getattr(owner, name)
 
-    def with_bug(self, argument):
+    def with_bug(self, argument, *rest):
         call = self if owner is Call else argument
         if call.headers.get(b"x-bug") == name.encode() and (name != "emit" or call.transcript):
             raise RuntimeError("a planted bug")
-        return method(self, argument)
+        return method(self, argument, *rest)
 
     setattr(owner, name, with_bug)
 

@@ -23,9 +23,13 @@ local function add_to(field, amount, key, team)
   if team ~= '' then redis.call('HINCRBY', root .. team, field, amount) end
 end
 
+local function is_batch(id)
+  return string.sub(id, 1, 6) == 'batch:'
+end
+
 local function add_held(id, amount, key, team)
   add_to('held', amount, key, team)
-  if string.sub(id, 1, 6) == 'batch:' then add_to('parked', amount, key, team) end
+  if is_batch(id) then add_to('parked', amount, key, team) end
 end
 
 local function place(id, amount, key, team, expiry)
@@ -34,13 +38,24 @@ local function place(id, amount, key, team, expiry)
   add_held(id, amount, key, team)
 end
 
--- Safe to repeat. Returns the amount that was held.
-local function release(id)
-  local hold = redis.call('HGET', holds, id)
-  if not hold then return 0 end
-  local amount, key, team = string.match(hold, '^(%d+)|([^|]*)|(.*)$')
-  redis.call('HDEL', holds, id)
-  redis.call('ZREM', leases, id)
-  add_held(id, '-' .. amount, key, team)
-  return tonumber(amount)
+-- Safe to repeat. Returns the amount that was held. Many holds on one account cost as little as one.
+local function release(...)
+  local sums, total, seen = {}, 0, {}
+  local found = redis.call('HMGET', holds, ...)
+  for i, id in ipairs({...}) do
+    if found[i] and not seen[id] then
+      seen[id] = true
+      local amount, accounts = string.match(found[i], '^(%d+)|(.*)$')
+      local group = (is_batch(id) and 'batch:|' or 'call|') .. accounts
+      sums[group], total = (sums[group] or 0) + amount, total + amount
+    end
+  end
+  if next(sums) == nil then return 0 end
+  redis.call('HDEL', holds, ...)
+  redis.call('ZREM', leases, ...)
+  for group, sum in pairs(sums) do
+    local kind, key, team = string.match(group, '^([^|]*)|([^|]*)|(.*)$')
+    add_held(kind, whole(0 - sum), key, team)
+  end
+  return total
 end

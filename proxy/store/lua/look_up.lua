@@ -15,6 +15,7 @@ entry = redis.call('GET', key .. ':' .. ARGV[1])
 if entry then return entry end
 if claim == '' then return false end
 
+redis.set_repl(redis.REPL_NONE) -- A claim is not worth writing to disk or to a replica.
 -- A whole reply can be made from a stream. A stream that waited for a whole reply would start late.
 local leader = kind == 'w' and redis.call('GET', key .. ':s' .. ARGV[1])
   or redis.call('SET', key .. ':' .. kind .. ARGV[1], claim, 'NX', 'GET', 'EX', CLAIM_LIFETIME)

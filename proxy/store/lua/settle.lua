@@ -19,7 +19,7 @@ local function forget_old_periods(account, field)
 end
 
 local released, additions, delays = unpack(cjson.decode(ARGV[3]))
-for _, id in ipairs(released) do release(id) end
+for first = 1, #released, 1000 do release(unpack(released, first, math.min(first + 999, #released))) end
 for _, addition in ipairs(additions) do
   local hash, field, amount = root .. addition[1], addition[2], addition[3]
   if redis.call('HINCRBY', hash, field, whole(amount)) == amount then forget_old_periods(hash, field) end

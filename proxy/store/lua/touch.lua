@@ -3,7 +3,15 @@
 -- ARGV: most entries, then the answers' keys, oldest use first.
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
-for i = 2, #ARGV do redis.call('ZADD', KEYS[1], string.format('%.0f', now + i), ARGV[i]) end
+local uses = {}
+for i = 2, #ARGV do
+  uses[#uses + 1] = string.format('%.0f', now + i)
+  uses[#uses + 1] = ARGV[i]
+  if #uses == 1000 or i == #ARGV then
+    redis.call('ZADD', KEYS[1], unpack(uses))
+    uses = {}
+  end
+end
 
 local excess = math.min(redis.call('ZCARD', KEYS[1]) - ARGV[1], #ARGV + 500)
 if excess <= 0 then return {} end
