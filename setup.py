@@ -19,6 +19,7 @@ NATIVE_SOURCES = {
     "hashing": ["canonical", "json_edit", "json_text", "media", "members", "token_estimate"],
     "headers": [],
     "resp": [],
+    "shortlist": [],
     "sse": ["sse_lines", "watch"],
     "tokens": ["token_estimate"],
 }

@@ -2,6 +2,9 @@
 
 import importlib.util
 import json
+from collections import Counter
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ _WEIGHTS = "weights/l2_supercat_256.safetensors"
 _TOKENIZER = "tokenizers/l2_supercat_tokenizer_config.json"
 _PIECE_CHARACTERS = 2048
 """A long text is summed piece by piece, which bounds memory and lets other threads run in between."""
+_LONGEST_WORD = 40
 _PLAIN_MARKS = str.maketrans("‘’“”?!,.", "''\"\"    ")
 
 
@@ -32,6 +36,7 @@ class LocalEmbedder:
         folder = Path(package.origin).parent
         self._tokenizer = Tokenizer.from_file(str(folder / _TOKENIZER)).compile()
         self._weights = _map_weights(folder / _WEIGHTS)
+        self._remembered = lru_cache(maxsize=20_000)(self._tokenise)
 
     def embed(self, text: str) -> NDArray[np.float32]:
         """A unit vector for the whole of `text`. Case and punctuation are left for the guard to weigh."""
@@ -39,14 +44,22 @@ class LocalEmbedder:
         for start in range(0, len(text), _PIECE_CHARACTERS):
             piece = text[start : start + _PIECE_CHARACTERS].lower().translate(_PLAIN_MARKS)
             # JSON can carry a lone surrogate, which the tokenizer refuses.
-            piece = " ".join(piece.split()).encode(errors="replace").decode()
-            tokens = self._tokenizer.encode(piece, add_special_tokens=False).ids
-            total += self._weights[tokens].astype(np.float32).sum(axis=0)
+            words = piece.encode(errors="replace").decode().split()
+            # No token spans a space, so common words need not be tokenised again, nor their rows reread.
+            short, long = self._remembered, self._tokenise
+            counts = Counter(
+                chain(*[short(word) if len(word) < _LONGEST_WORD else long(word) for word in words])
+            )
+            rows = self._weights[list(counts)].astype(np.float32)
+            total += np.fromiter(counts.values(), np.float32) @ rows
         length = float(total @ total) ** 0.5
         if length == 0:
             total[0] = length = 1
         total /= length
         return total
+
+    def _tokenise(self, word: str) -> tuple[int, ...]:
+        return tuple(self._tokenizer.encode(word, add_special_tokens=False).ids)
 
 
 def _map_weights(path: Path) -> NDArray[np.float16]:

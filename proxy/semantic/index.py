@@ -19,7 +19,7 @@ from proxy.semantic.sign_codes import SignCodes, sign_code
 _SHARDS = 251  # A prime, so that ids with a regular stride spread evenly.
 _SMALL_SCOPE = 32
 """Up to this many entries, a scope is only its packed ids, and all of them are scored."""
-_SHORTLIST = 48
+_SHORTLIST = 24
 _COHORT_SIZE = 256
 _STEP = 64
 """The most entries that one call removes."""
@@ -81,7 +81,7 @@ class VectorIndex:
             ids = [entry_id for entry_id in array("q", members) if self._is_live(entry_id, now)]
         else:
             code = sign_code(query.round().astype(np.int8))
-            ids = members.nearest(code, max(_SHORTLIST, limit), now, self._lowest_id)
+            ids = members.nearest(code, max(_SHORTLIST, limit), floor, now, self._lowest_id)
         if not ids:
             return []
         records = [self._records[entry_id % _SHARDS][entry_id] for entry_id in ids]

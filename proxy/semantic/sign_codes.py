@@ -4,6 +4,7 @@ Close vectors agree in most signs, and faiss compares 100,000 such codes in a fr
 Unlike a graph or an inverted file, this needs no training, and a deletion leaves nothing to rebuild.
 """
 
+import math
 from array import array
 
 import faiss
@@ -11,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import proxy.semantic.single_thread  # noqa: F401  # isort: split
+from fastpath.shortlist import Shortlist
 
 _SEGMENT_ROWS = 8192
 """Bounds what one append or deletion may have to copy."""
 _MOST_BITS = 512
+_distances = np.empty(_SEGMENT_ROWS, np.int32)
 
 faiss.omp_set_num_threads(1)
 _hammings = faiss.hammings  # type: ignore[attr-defined]  # Missing from the stubs.
@@ -69,26 +72,18 @@ class SignCodes:
         if not segment.ids:
             del self._segments[segment_number]
 
-    def nearest(self, code: bytes, count: int, now: float, lowest_id: int) -> list[int]:
-        """The ids of the `count` closest live entries, in no order."""
+    def nearest(self, code: bytes, count: int, floor: float, now: float, lowest_id: int) -> list[int]:
+        """The ids of the `count` closest live entries that could have a cosine similarity of `floor`."""
         query = np.frombuffer(code, np.uint8)
-        scratch = np.empty(_SEGMENT_ROWS, np.int32)
-        query_pointer, scratch_pointer = faiss.swig_ptr(query), faiss.swig_ptr(scratch)
-        best_ids, best_distances = np.empty(0, np.int64), np.empty(0, np.int32)
-        radius = _MOST_BITS + 1
+        query_pointer, distances_pointer = faiss.swig_ptr(query), faiss.swig_ptr(_distances)
+        shortlist = Shortlist(count, _radius(8 * len(code), floor))
         for segment in reversed(self._segments.values()):
-            size = len(segment.ids)
             codes = np.frombuffer(segment.codes, np.uint8)
-            _hammings(query_pointer, faiss.swig_ptr(codes), 1, size, len(code), scratch_pointer)
-            distances, ids = scratch[:size], np.frombuffer(segment.ids, np.int64)
-            rows = (distances < radius).nonzero()[0]
-            # The dead are dropped before the best are picked, so that they take no place on the list.
-            rows = rows[(np.frombuffer(segment.expiries)[rows] > now) & (ids[rows] >= lowest_id)]
-            best_ids = np.concatenate((best_ids, ids[rows]))
-            best_distances = np.concatenate((best_distances, distances[rows]))
-            if len(best_ids) > count:
-                kept = best_distances.argpartition(count - 1)[:count]
-                best_ids, best_distances = best_ids[kept], best_distances[kept]
-                radius = int(best_distances[-1])
-        shortlist: list[int] = best_ids.tolist()
-        return shortlist
+            _hammings(query_pointer, faiss.swig_ptr(codes), 1, len(segment.ids), len(code), distances_pointer)
+            shortlist.offer(_distances.data, segment.ids, segment.expiries, now, lowest_id)
+        return shortlist.ids()
+
+
+def _radius(bits: int, floor: float) -> int:
+    """A sign differs with a chance of angle / pi. This is four standard deviations past that, at least."""
+    return math.ceil(bits * math.acos(max(min(floor, 1), -1)) / math.pi + 2 * math.sqrt(bits))
