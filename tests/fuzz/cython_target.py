@@ -7,11 +7,15 @@ import contextlib
 import random
 import sys
 import time
+from array import array
 from pathlib import Path
 
 import orjson
 
 from fastpath.hashing import JsonError, Scanner, edit_members
+from fastpath.headers import Fields, TooManyFields, join_message
+from fastpath.resp import pack
+from fastpath.shortlist import Shortlist
 from fastpath.sse import Framer, FramingError, Watch, split_events
 from fastpath.tokens import estimate
 
@@ -75,6 +79,59 @@ def check_sse(stream, chance):
     assert Watch(("usage", "error"), (literal,)).sees(stream) == bool(stream)
 
 
+def check_fields(words):
+    pairs, unwanted, most = list(zip(words[::2], words[1::2], strict=False)), words[-1][:2].lower(), 6
+    unwanted = unwanted.replace(b"\0", b"")  # The prefix is compared as a C string.
+    fields = Fields(most, unwanted)
+    fields.begin()
+    try:
+        for name, value in pairs:
+            fields.add(name, value)
+    except TooManyFields:
+        assert len(pairs) > most
+        return
+    kept = {}
+    for name, value in pairs:
+        if not (unwanted and name.lower().startswith(unwanted)):
+            kept.setdefault(name.lower(), []).append(value)
+    assert len(pairs) <= most
+    assert fields.size == sum(len(b"%b: %b\r\n" % pair) for pair in pairs)
+    assert fields.end() == {name: b", ".join(values) for name, values in kept.items()}
+
+
+def check_message(words):
+    texts = [word.decode(errors="surrogateescape") for word in words[1:6]]
+    fields = dict(zip(texts[::2], texts[1::2], strict=False))
+    printable = all(text.isascii() and text.isprintable() for pair in fields.items() for text in pair)
+    try:
+        message = join_message(words[0], fields, words[-1])
+    except ValueError:
+        assert not printable
+    else:
+        lines = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
+        assert printable
+        assert message == words[0] + lines.encode() + b"\r\n" + words[-1]
+
+
+def check_command(words):
+    text, number = words[0].decode(errors="replace"), -len(words[0])
+    sent = [*words, text.encode(), b"%d" % number, b"%r" % (number / 7)]
+    expected = b"*%d\r\n" % len(sent) + b"".join(b"$%d\r\n%b\r\n" % (len(word), word) for word in sent)
+    assert pack((*words, text, number, number / 7)) == expected
+
+
+def check_shortlist(distances, chance):
+    capacity, radius, lowest_id = chance.randint(1, 64), chance.randrange(257), chance.randrange(8)
+    ids = range(len(distances))
+    expiries = [float(entry % 5) for entry in ids]
+    shortlist, cut = Shortlist(capacity, radius), chance.randint(0, len(ids))
+    for rows in (slice(cut), slice(cut, None)):
+        columns = array("i", distances[rows]), array("q", ids[rows]), array("d", expiries[rows])
+        shortlist.offer(*columns, 1.0, lowest_id)
+    eligible = [entry for entry in ids[lowest_id:] if distances[entry] < radius and expiries[entry] > 1.0]
+    assert shortlist.ids() == sorted(eligible, key=distances.__getitem__)[:capacity]
+
+
 def main(seconds, corpus_folder, finding):
     corpus = [path.read_bytes() for path in Path(corpus_folder).iterdir()]
     chance, deadline, runs = random.Random(), time.monotonic() + float(seconds), 0
@@ -85,6 +142,11 @@ def main(seconds, corpus_folder, finding):
             record.truncate(record.write(data))
             check_json(data)
             check_sse(data, chance)
+            words = data.split(chance.choice([b'"', b":", b"\n"]), chance.randrange(20))
+            check_fields(words)
+            check_message(words)
+            check_command(words)
+            check_shortlist(list(data[:300]), chance)
             assert (estimate(data) > 0) == bool(data)
             runs += 1
     print(f"fastpath: {runs} inputs, no finding")
