@@ -7,10 +7,8 @@ from pathlib import Path
 
 import click
 
-from proxy.core.text_files import NotText, decode
+from proxy.core.text_files import NotText, UnknownEncoding, decode
 
-_STRAY = re.compile("[\udc80-\udcff]")
-_STRAY_RUN = re.compile("[\udc80-\udcff][^\x00-\x7f]{3}")
 _SPACE = re.compile(r"\s*")
 _SEPARATOR = re.compile(r"\s*,?\s*")
 
@@ -20,26 +18,16 @@ def read_batch_file(path: Path, encoding: str | None = None) -> bytes:
         data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
         if encoding:
             data = data.decode(encoding).encode()
-        text = decode(data)
+        text = decode(data, str(path))
     except OSError as error:
         raise click.ClickException(f"{path}: {error.strerror}") from None
-    except (NotText, LookupError, UnicodeError) as error:
+    except UnknownEncoding as error:
+        raise click.ClickException(f"{error}, or give --encoding (gbk, shift_jis, cp1251, ...)") from None
+    except NotText as error:
+        raise click.ClickException(str(error)) from None
+    except (LookupError, UnicodeError) as error:
         raise click.ClickException(f"{path}: {error}") from None
-    if b"\0" not in data:
-        _own_up_to_guessing(path, data.decode("utf-8", "surrogateescape"))
     return (_as_lines(text) or text).encode()
-
-
-def _own_up_to_guessing(path: Path, as_utf_8: str) -> None:
-    """Misread prompts would be paid for. Western text has its accents singly, and other scripts in runs."""
-    if stray := _STRAY_RUN.search(as_utf_8) or _STRAY.search(as_utf_8):
-        number = as_utf_8.count("\n", 0, stray.start()) + 1
-        where = f"{path}: line {number} is not UTF-8"
-        if stray.re is _STRAY_RUN:
-            raise click.ClickException(
-                f"{where}. Save the file as UTF-8, or give --encoding (gbk, cp1251, ...)."
-            )
-        click.echo(f"{where}, so it is read as Windows-1252. Give --encoding if that is wrong.", err=True)
 
 
 def _as_lines(text: str) -> str | None:
