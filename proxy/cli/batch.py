@@ -17,7 +17,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from proxy.cli.batch_file import read_batch_file
 from proxy.cli.output import format_option, print_rows, printable
-from proxy.cli.remote import Remote, raise_for_error, remote_options
+from proxy.cli.remote import Remote, remote_options
 from proxy.core.request import Json
 
 ROOT = "/v1/batch_jobs"
@@ -36,7 +36,7 @@ _output_option = click.option(
 )
 
 
-@click.group()
+@click.group(short_help="Run a file of requests at batch prices.")
 def batch() -> None:
     """Run a file of requests at batch prices, on OpenAI and Anthropic models alike."""
 
@@ -46,6 +46,7 @@ def batch() -> None:
 @click.option(
     "--max-output-tokens",
     type=click.IntRange(1, 999_999_999),
+    metavar="N",
     help="The output limit of lines that set none. Otherwise the model's own is held against the budget.",
 )
 @click.option("--encoding", help="FILE's encoding, if it is not UTF-8, UTF-16 or Windows-1252.")
@@ -144,8 +145,7 @@ async def _send(remote: Remote, file: Path, lines: bytes, query: dict[str, str])
                 _tell(f"{file}: line {problem['line']}: {problem['message']}")
             count = "1 line is" if len(problems) == 1 else f"{len(problems)} lines are"
             raise click.ClickException(f"{count} bad, so nothing was sent.")
-        await raise_for_error(response)
-        return _with_decimals(json.loads(reply, parse_float=Decimal))
+        return _with_decimals(await remote.read_json(response, parse_float=Decimal))
 
 
 def _with_decimals(job: Json) -> Json:
@@ -213,7 +213,7 @@ def _deliver(remote: Remote, job: Json, output: Path | None) -> None:
 
 async def _download(remote: Remote, job_id: str, file: IO[bytes]) -> None:
     async with remote.session() as session, session.get(f"{remote.url}{_path(job_id)}/results") as response:
-        await raise_for_error(response)
+        await remote.raise_for_error(response)
         async for piece in response.content.iter_any():
             file.write(piece)
     file.flush()

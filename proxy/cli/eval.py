@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
-from proxy.cli.options import config_option
+from proxy.cli.options import config_option, key_option, url_option
 
 if TYPE_CHECKING:
     from proxy.cli.eval_remote import ProxyModels
@@ -38,13 +38,8 @@ def _read_fraction(context: click.Context, option: click.Parameter, text: str | 
     "--judge-model", metavar="MODEL", help="Also score this judge. Each doubtful pair is a paid call."
 )
 @click.option("--embedding-model", metavar="MODEL", help="A provider's embedding model, or `local`.")
-@click.option(
-    "--url",
-    envvar="FARTHING_URL",
-    metavar="URL",
-    help="The running proxy that calls those models. By default, from the settings.",
-)
-@click.option("--key", envvar="FARTHING_KEY", show_envvar=True, metavar="KEY", help="A key for that proxy.")
+@url_option
+@key_option
 @click.option("--plot", type=click.Path(path_type=Path), metavar="FILE.svg", help="Draw the threshold sweep.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every wrong hit in full.")
 @click.option(
@@ -71,10 +66,11 @@ def eval(
 
     PAIRS is JSON Lines or CSV with three fields: `a` (the cached question), `b` (the one asked) and
     `same` (whether one answer serves both). The code that decides is the code that serves traffic.
+    A judge or a provider's embedding model is called through a running proxy.
     """
     from proxy.cli import eval_plot, eval_report
-    from proxy.cli.eval_remote import ProxyModels, RemoteError
-    from proxy.cli.remote import address_of
+    from proxy.cli.eval_remote import ProxyModels
+    from proxy.cli.remote import Remote, address_of
     from proxy.core.text_files import NotText
     from proxy.semantic.pairs import BadPairs, read_pairs
     from proxy.settings import SettingsError, load_settings
@@ -89,7 +85,7 @@ def eval(
         flags = {"guard": guard, "similarity_threshold": threshold}
         given = {name: value for name, value in flags.items() if value is not None}
         semantic = settings.cache.semantic.model_copy(update=given)
-        models = ProxyModels(url or address_of(settings), key)
+        models = ProxyModels(Remote(url or address_of(settings), key))
         evaluation = _evaluate(pairs, semantic, embedding_model or _remote_embedder(semantic), models)
         if judge_model:
             evaluation.verdicts = models.judge(judge_model, evaluation.pairs_for_judge())
@@ -99,7 +95,7 @@ def eval(
             )
         if plot:
             plot.write_text(eval_plot.as_svg(evaluation), encoding="utf-8")
-    except (SettingsError, NotText, BadPairs, RemoteError) as error:
+    except (SettingsError, NotText, BadPairs, click.ClickException) as error:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}")

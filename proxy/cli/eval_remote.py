@@ -1,14 +1,15 @@
 """Calls an embedding model or a judge through a running proxy, which holds the provider keys."""
 
 import asyncio
-import json
 import math
 from array import array
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
 import aiohttp
+import click
 
+from proxy.cli.remote import ErrorReply, Remote
 from proxy.semantic.judge import judge_request, read_verdict
 from proxy.semantic.pairs import Pair
 
@@ -19,23 +20,17 @@ _CONCURRENCY = 8
 _BATCH = 64
 _TIMEOUT = aiohttp.ClientTimeout(total=60)
 _SET_UP_WRONGLY = (401, 402, 403, 404)
+# A judge's question must never be answered from the cache that it is judging.
+_UNCACHED = {"Cache-Control": "no-cache, no-store"}
 
 
-class RemoteError(Exception):
-    """The evaluation cannot go on."""
-
-
-class _CallFailed(RemoteError):
+class _CallFailed(click.ClickException):
     """This call failed, though the next may not."""
 
 
 class ProxyModels:
-    def __init__(self, url: str, key: str | None) -> None:
-        self._url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1")
-        # A judge's question must never be answered from the cache that it is judging.
-        self._headers = {"Cache-Control": "no-cache, no-store"}
-        if key:
-            self._headers["Authorization"] = f"Bearer {key.strip()}"
+    def __init__(self, remote: Remote) -> None:
+        self._remote = remote
 
     def embed(self, model: str, texts: Sequence[str]) -> "dict[str, array[float]]":
         async def embed_batch(session: aiohttp.ClientSession, batch: list[str]) -> "dict[str, array[float]]":
@@ -44,7 +39,7 @@ class ProxyModels:
                 rows = sorted(reply["data"], key=lambda row: row.get("index", 0))
                 return {text: array("f", row["embedding"]) for text, row in zip(batch, rows, strict=True)}
             except (KeyError, TypeError, ValueError, AttributeError):
-                raise RemoteError(f"{model} did not return one embedding for each text") from None
+                raise click.ClickException(f"{model} did not return one embedding for each text") from None
 
         distinct = list(dict.fromkeys(texts))
         batches = [distinct[start : start + _BATCH] for start in range(0, len(distinct), _BATCH)]
@@ -53,7 +48,9 @@ class ProxyModels:
         }
         usable = all(0 < math.hypot(*vector) < math.inf for vector in vectors.values())
         if not usable or len(set(map(len, vectors.values()))) != 1:
-            raise RemoteError(f"{model} returned embeddings that are zero, not finite or of unequal lengths")
+            raise click.ClickException(
+                f"{model} returned embeddings that are zero, not finite or of unequal lengths"
+            )
         return vectors
 
     def judge(self, model: str, pairs: Sequence[Pair]) -> dict[Pair, bool | None]:
@@ -73,7 +70,7 @@ class ProxyModels:
 
         verdicts = dict(zip(pairs, self._map(judge_pair, pairs), strict=True))
         if pairs and len(failures) == len(pairs):
-            raise RemoteError(f"Every call to the judge failed. {failures[0]}")
+            raise click.ClickException(f"Every call to the judge failed. {failures[0]}")
         return verdicts
 
     def _map(
@@ -87,37 +84,29 @@ class ProxyModels:
                 results[place] = await call(session, item)
 
         async def run() -> None:
-            session = aiohttp.ClientSession(headers=self._headers, timeout=_TIMEOUT)
-            async with session, asyncio.TaskGroup() as workers:
-                for _ in range(_CONCURRENCY):
-                    workers.create_task(work(session))
+            async with self._remote.session() as session:
+                try:
+                    async with asyncio.TaskGroup() as workers:
+                        for _ in range(_CONCURRENCY):
+                            workers.create_task(work(session))
+                except ExceptionGroup as errors:
+                    raise errors.exceptions[0] from None
 
-        try:
-            asyncio.run(run())
-        except* RemoteError as errors:
-            raise errors.exceptions[0] from None
+        asyncio.run(run())
         return [results[place] for place in range(len(items))]
 
     async def _post(self, session: aiohttp.ClientSession, route: str, body: dict[str, Any]) -> Any:
+        url = f"{self._remote.url}/v1/{route}"
         try:
-            async with session.post(f"{self._url}/v1/{route}", json=body, allow_redirects=False) as response:
-                status, content = response.status, await response.read()
-        except aiohttp.ClientConnectorError:
-            raise RemoteError(
-                f"No proxy answers at {self._url}. Start `farthing serve`, or pass --url."
-            ) from None
-        except (ValueError, aiohttp.NonHttpUrlClientError):
-            raise RemoteError("--url must be an http or https address, and --key one line of text") from None
+            async with session.post(
+                url, json=body, headers=_UNCACHED, timeout=_TIMEOUT, allow_redirects=False
+            ) as response:
+                return await self._remote.read_json(response, parse_float=float)
+        except ErrorReply as error:
+            if error.status in _SET_UP_WRONGLY:
+                raise
+            raise _CallFailed(error.message) from None
+        except (aiohttp.ClientConnectorError, aiohttp.InvalidURL, aiohttp.NonHttpUrlClientError):
+            raise  # No later call would fare better. The session words these.
         except (aiohttp.ClientError, TimeoutError) as error:
             raise _CallFailed(f"The call to /v1/{route} failed: {type(error).__name__}") from None
-        try:
-            reply = json.loads(content)
-        except ValueError:
-            reply = None
-        if status == 200:
-            return reply
-        error_member = reply.get("error") if isinstance(reply, dict) else None
-        cause = f": {error_member.get('message')!r:.300}" if isinstance(error_member, dict) else ""
-        advice = " Pass --key or set FARTHING_KEY." if status == 401 else ""
-        failure = RemoteError if status in _SET_UP_WRONGLY else _CallFailed
-        raise failure(f"The proxy answered /v1/{route} with {status}{cause}.{advice}")

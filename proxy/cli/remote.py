@@ -12,8 +12,17 @@ from typing import Any
 import aiohttp
 import click
 
-from proxy.cli.options import config_option
+from proxy.cli.options import admin_key_option, config_option, key_option, url_option
+from proxy.cli.output import printable
 from proxy.settings import Settings, SettingsError, load_settings
+
+_NOT_OURS = "its reply is not Farthing's"
+
+
+class ErrorReply(click.ClickException):
+    def __init__(self, status: int, said: str) -> None:
+        super().__init__(f"the proxy answered {status}: {printable(said)}")
+        self.status = status
 
 
 def address_of(settings: Settings) -> str:
@@ -22,9 +31,13 @@ def address_of(settings: Settings) -> str:
 
 
 class Remote:
-    def __init__(self, url: str, key: str) -> None:
+    def __init__(self, url: str, key: str | None, admin: bool = False) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1")
+        key = (key or "").strip()
+        if not key.isprintable():
+            raise click.UsageError("the key must be one line of text")
         self._headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._key_sources = "--admin-key or FARTHING_ADMIN_KEY" if admin else "--key or FARTHING_KEY"
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[aiohttp.ClientSession]:
@@ -33,6 +46,8 @@ class Remote:
         try:
             async with aiohttp.ClientSession(headers=self._headers, timeout=timeout) as session:
                 yield session
+        except (aiohttp.InvalidURL, aiohttp.NonHttpUrlClientError):
+            raise click.UsageError(f"--url must be an http or https address, not {self.url!r}") from None
         except (aiohttp.ClientError, TimeoutError) as error:
             message = f"no proxy answered at {self.url} ({type(error).__name__}). Start one, or give --url."
             raise click.ClickException(message) from None
@@ -45,29 +60,35 @@ class Remote:
                 self.session() as session,
                 session.request(method, self.url + path, json=body, params=query) as response,
             ):
-                await raise_for_error(response)
-                return json.loads(await response.read(), parse_float=Decimal)
+                return await self.read_json(response, parse_float=Decimal)
 
         return asyncio.run(exchange())
 
-
-async def raise_for_error(response: aiohttp.ClientResponse) -> None:
-    if not response.ok:
+    async def read_json(self, response: aiohttp.ClientResponse, parse_float: Callable[[str], Any]) -> Any:
+        await self.raise_for_error(response)
         try:
-            message = json.loads(await response.read())["error"]["message"]
+            return json.loads(await response.read(), parse_float=parse_float)
+        except ValueError:
+            raise ErrorReply(response.status, _NOT_OURS) from None
+
+    async def raise_for_error(self, response: aiohttp.ClientResponse) -> None:
+        if response.status < 300:
+            return
+        try:
+            said = str(json.loads(await response.read())["error"]["message"])
         except (ValueError, KeyError, TypeError):
-            message = "its reply is not Farthing's"
-        raise click.ClickException(f"the proxy answered {response.status}: {message}")
+            said = _NOT_OURS
+        advice = f" (This command takes its key from {self._key_sources}.)" if response.status == 401 else ""
+        raise ErrorReply(response.status, said + advice)
 
 
 def remote_options(admin: bool) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Gives a command `--config`, `--url` and a key option, and passes it a `Remote` in their place."""
-    flag, variable = ("--admin-key", "FARTHING_ADMIN_KEY") if admin else ("--key", "FARTHING_KEY")
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @config_option
-        @click.option("--url", envvar="FARTHING_URL", help="The proxy's address. Else from the settings.")
-        @click.option(flag, "key", envvar=variable, help=f"The key to send. Else {variable}.")
+        @url_option
+        @(admin_key_option if admin else key_option)
         @functools.wraps(command)
         def with_remote(config: Path | None, url: str | None, key: str | None, **arguments: Any) -> None:
             if not (url and key):
@@ -78,7 +99,7 @@ def remote_options(admin: bool) -> Callable[[Callable[..., None]], Callable[...,
                 url = url or address_of(settings)
                 if admin and not key and settings.admin_key:
                     key = settings.admin_key.get_secret_value()
-            command(Remote(url, key or ""), **arguments)
+            command(Remote(url, key, admin), **arguments)
 
         return with_remote
 

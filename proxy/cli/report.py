@@ -31,7 +31,7 @@ class Section(NamedTuple):
     remark: str
 
 
-@click.command()
+@click.command(short_help="Show what was saved, and how sure that is.")
 @click.option("--period", type=click.Choice(["24h", "7d", "30d"]), default="24h", show_default=True)
 @click.option("--markdown", is_flag=True, help="Print Markdown.")
 @click.option(
