@@ -5,8 +5,8 @@ Each step is recorded before it is taken, so whatever a crash interrupts can be 
 
 import asyncio
 import contextlib
-from collections.abc import Sequence
-from time import time
+from collections.abc import Awaitable, Callable, Sequence
+from time import monotonic, time
 
 from proxy.batches.account import NOT_SENT
 from proxy.batches.desk import Desk
@@ -14,6 +14,7 @@ from proxy.batches.draft import Draft
 from proxy.batches.settling import adopt, write_off
 from proxy.core.errors import ApiError
 from proxy.core.money import dollars
+from proxy.core.request import Json
 from proxy.store.batch_records import Batch, Shortfall
 from proxy.store.batch_shelves import Shelved
 from proxy.store.ledger import Terms
@@ -21,6 +22,9 @@ from proxy.store.link import StoreUnavailable
 from proxy.store.periods import Period, iso, period_at
 
 FIRST_LOOK = 1.0
+STORE_PATIENCE = 60.0
+"""How long a launch that has begun waits for the store. A caller told to try again would pay twice."""
+_STORE_PAUSE = 0.25
 _LIMIT_NAMES = ("key's daily", "key's monthly", "team's daily", "team's monthly")
 _TURNED_AWAY = (503, 529)
 
@@ -73,7 +77,7 @@ async def _send(desk: Desk, draft: Draft) -> Outcome:
     api, account, batch = draft.api, desk.account_of(draft.facts), Batch(draft.facts)
     try:
         input_file = await api.upload(account, draft.spool, f"farthing-{draft.facts.id}")
-        batch = await desk.records.note(batch, input_file=input_file, sent=time())
+        batch = await _patiently(lambda: desk.records.note(batch, input_file=input_file, sent=time()))
         if batch.settled:
             return _interrupted()
         description = await api.create(account, batch, draft.spool, draft.options)
@@ -82,14 +86,39 @@ async def _send(desk: Desk, draft: Draft) -> Outcome:
         if batch.sent is None or error.status < 500 or error.status in _TURNED_AWAY or error.code == NOT_SENT:
             await write_off(desk, batch, error.message)
         return error
-    await desk.records.claim(draft.facts.provider, description["id"], draft.facts.id)
-    batch = await adopt(desk, batch, description, guessed=False)
+    try:
+        batch = await _patiently(lambda: _record_made(desk, batch, description))
+    except StoreUnavailable:
+        return _unrecorded()
     if batch.remote_id != description["id"]:
         # This worker stalled for so long that another gave the batch up, and its money is no longer held.
         with contextlib.suppress(ApiError):
             await api.cancel(account, description["id"])
         return _interrupted()
     return batch
+
+
+async def _record_made(desk: Desk, batch: Batch, description: Json) -> Batch:
+    await desk.records.claim(batch.facts.provider, description["id"], batch.facts.id)
+    return await adopt(desk, batch, description, guessed=False)
+
+
+async def _patiently(write: Callable[[], Awaitable[Batch]]) -> Batch:
+    """`write` must be safe to repeat."""
+    deadline = monotonic() + STORE_PATIENCE
+    while monotonic() < deadline:
+        with contextlib.suppress(StoreUnavailable):
+            return await write()
+        await asyncio.sleep(_STORE_PAUSE)
+    return await write()
+
+
+def _unrecorded() -> ApiError:
+    message = (
+        "The provider made the batch, but the store is unavailable, so that is not yet recorded. "
+        "The batch will run and be charged; sending it again would make a second one."
+    )
+    return ApiError(503, "batch_unrecorded", message, headers={"X-Should-Retry": "false"})
 
 
 def _interrupted() -> ApiError:
