@@ -147,7 +147,14 @@ def openai_tier(body: Json) -> str:
     tier = body.get("service_tier")
     if tier in ("priority", "fast"):
         return "priority"
-    return "flex" if tier == "flex" else ""
+    return str(tier) if tier in ("flex", "ultrafast") else ""
+
+
+def anthropic_tier(body: Json) -> str:
+    """Likewise for a Messages request, or a reply's usage. Inference kept in the US adds `+us`."""
+    tier = body.get("service_tier")
+    name = "fast" if body.get("speed") == "fast" else str(tier) if tier in ("priority", "batch") else ""
+    return f"{name}+us" if body.get("inference_geo") == "us" else name
 
 
 def _bad_model(model: Any) -> ApiError:

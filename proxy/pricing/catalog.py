@@ -10,7 +10,13 @@ from genai_prices.data import providers
 from genai_prices.types import ClauseEquals, ModelInfo, ModelPrice, TieredPrices, TimeOfDateConstraint
 
 from proxy.core.target import Provider
-from proxy.pricing.corrections import FLAT_PRICES, LONG_WRITE_MULTIPLE, OFF_PEAK_AT_WEEKENDS, PRICED_AS
+from proxy.pricing.corrections import (
+    FLAT_PRICES,
+    LONG_WRITE_MULTIPLE,
+    OFF_PEAK_AT_WEEKENDS,
+    PRICED_AS,
+    US_ONLY_PERCENT,
+)
 from proxy.pricing.price import Rates, Tariff, picos_per_token
 from proxy.settings.vendors import VENDORS
 
@@ -58,7 +64,14 @@ class Listing:
                 tariff[tier] = _by_context_length(self.model.get_prices(moment, variant.when))
         if "priority" in tariff:
             tariff.setdefault("fast", tariff["priority"])
+        elif "fast" in tariff and self.vendor == "openai":  # There the two names mean one tier.
+            tariff["priority"] = tariff["fast"]
         tariff.setdefault("batch", tuple(map(halved, tariff[""])))
+        if percent := US_ONLY_PERCENT.get(self.vendor):
+            for tier in ("", "fast", "priority", "batch"):
+                tariff[f"{tier}+us"] = tuple(
+                    _percent_of(each, percent) for each in tariff.get(tier, tariff[""])
+                )
         return tariff
 
     def changes(self, at: float) -> Iterator[float]:
@@ -85,9 +98,14 @@ def find_listing(provider: Provider, model: str) -> Listing | None:
 
 
 def halved(rates: Rates) -> Rates:
-    """Batch rates, where none are published. Searches get no discount."""
-    half = Rates(*((rate + 1) // 2 for rate in astuple(rates)))
-    return replace(half, web_search=rates.web_search, over=rates.over)
+    """Batch rates, where none are published."""
+    return _percent_of(rates, 50)
+
+
+def _percent_of(rates: Rates, percent: int) -> Rates:
+    """A search costs the same in every tier."""
+    scaled = Rates(*((rate * percent + 50) // 100 for rate in astuple(rates)))
+    return replace(scaled, web_search=rates.web_search, over=rates.over)
 
 
 def _vendor_of(provider: Provider, name: str) -> str | None:

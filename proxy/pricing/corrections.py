@@ -28,3 +28,6 @@ OFF_PEAK_AT_WEEKENDS = frozenset({"deepseek"})
 
 LONG_WRITE_MULTIPLE = 2
 """Of the input rate, for a model that charges for cache writes and lists no long one: OpenAI's 12 hours."""
+
+US_ONLY_PERCENT = {"anthropic": 110}
+"""Of each token's rate, when inference is kept in the US."""

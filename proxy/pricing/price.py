@@ -33,7 +33,10 @@ class Rates:
 
 
 Tariff: TypeAlias = dict[str, tuple[Rates, ...]]
-"""Rates by service tier, the longest context first. The standard tier is the empty name."""
+"""Rates by service tier, the longest context first. The standard tier is the empty name.
+
+A name that ends in `+us` is that tier with inference kept in the US.
+"""
 
 
 class Price:
@@ -76,7 +79,7 @@ class Price:
     ) -> Nanos:
         """The most that these tokens can cost.
 
-        `cache_write` is `5m` or `1h` when the request asks the provider to cache its prompt.
+        `cache_write` is `5m`, `1h` or `12h` when the request asks the provider to cache its prompt.
         `audio` says that the request holds audio or asks for it.
         """
         input_rate, output_rate = self._dearest(input_tokens, tier, cache_write, audio)
@@ -102,7 +105,7 @@ class Price:
         # The reply's tier decides the price, and a request for flex may be served at the standard one.
         rates = self._rates(input_tokens, "" if tier == "flex" else tier)
         input_rate = rates.input if rates.input >= rates.cache_read else rates.cache_read
-        if cache_write == "1h":
+        if cache_write in ("1h", "12h"):
             input_rate = max(input_rate, rates.cache_write, rates.cache_write_long)
         elif cache_write or self._writes_unasked:
             input_rate = max(input_rate, rates.cache_write)

@@ -45,6 +45,8 @@ class Quirks:
     developer_role: bool = True
     foreign_message_members: tuple[str, ...] = ()
     """Members of other vendors' messages that this one refuses to be sent back."""
+    refused_nulls: tuple[str, ...] = ()
+    """Members that OpenAI's SDK sends back as null in every assistant turn, and that this one refuses."""
     max_call_id: int | None = None
     images: bool = True
     prefill: bool = True
@@ -110,6 +112,7 @@ _TABLE: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("groq", "", {"unsupported": ("n", "logprobs", "top_logprobs", "logit_bias")}),
     ("groq", "", {"json_schema_excludes": ("tools", "stream")}),
     ("groq", "", {"foreign_message_members": ("reasoning_content", "annotations", "cache_control")}),
+    ("groq", "", {"refused_nulls": ("refusal", "audio")}),
     ("groq", r"llama|mixtral|gemma|meta-llama/", {"efforts": ()}),
     ("groq", r"llama-?3(?!.*vision)|mixtral|gemma", {"images": False, "json_schema": False}),
     ("groq", r"llama-3\.3-70b", _ceiling(32_768)),

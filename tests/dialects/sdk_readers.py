@@ -1,4 +1,4 @@
-"""What the official SDKs' stream helpers make of some bytes. No socket is opened."""
+"""What the official SDKs' stream readers make of some bytes. No socket is opened."""
 
 import anthropic
 import httpx2

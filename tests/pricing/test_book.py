@@ -188,6 +188,21 @@ def test_gaps_in_the_table_are_filled():
     assert per_million(price("groq/llama-3.3-70b"), tier="batch") == 0.295
 
 
+def test_openais_faster_tiers_cost_more_under_any_of_their_names():
+    assert per_million(price("openai/gpt-6.2-sol"), "output", "ultrafast") == 30
+    listed_as_fast = price("openai/gpt-6.2-sol-healthcare")
+    assert per_million(listed_as_fast, tier="priority") == per_million(listed_as_fast, tier="fast")
+    assert per_million(listed_as_fast, tier="priority") > per_million(listed_as_fast)
+
+
+def test_inference_kept_in_the_us_adds_a_tenth_to_tokens_and_nothing_to_searches():
+    opus = price("anthropic/claude-opus-5-5")
+    tiers = ("+us", "priority+us", "fast+us", "batch+us")
+    assert [per_million(opus, tier=tier) for tier in tiers] == [4.4, 4.4, 8.8, 2.2]
+    assert opus.worst_case(0, 1, "+us") == 22_000
+    assert opus.cost(Usage(web_searches=1, tier="+us")) == opus.cost(Usage(web_searches=1))
+
+
 def test_cost_rounds_half_up_once_and_the_worst_case_rounds_up():
     tiny = price("box/m", overrides={"m": {"input": "0.0003", "output": "0.0002"}})
     assert [tiny.cost(Usage(1, 0)), tiny.cost(Usage(1, 1)), tiny.worst_case(1, 0)] == [0, 1, 1]
@@ -197,6 +212,7 @@ def test_the_worst_case_counts_cache_writes_only_where_they_can_happen():
     haiku = price("anthropic/claude-haiku-4-5")
     assert [haiku.worst_case(1, 0, cache_write=ttl) for ttl in ("", "5m", "1h")] == [1000, 1250, 2000]
     assert price("openai/gpt-6-luna").worst_case(1, 0) == 125
+    assert price("openai/gpt-6-luna").worst_case(1, 0, cache_write="12h") == 200
     assert price("openai/gpt-4o").worst_case(1, 0) == 2500
     assert price("openai/gpt-audio").worst_case(1, 1, audio=True) == 96_000
 

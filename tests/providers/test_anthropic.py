@@ -240,3 +240,29 @@ def test_a_thinking_budget_stays_below_a_lowered_limit(limit, budget):
     sent = exchange.sent(limit)
     assert (sent["max_tokens"], sent.get("thinking", {}).get("budget_tokens")) == (limit, budget)
     assert exchange.prepare(limit).document == sent
+
+
+@pytest.mark.parametrize("step", ["compaction", "advisor_message"])
+def test_steps_that_the_totals_leave_out_are_billed(step):
+    totals = {"input_tokens": 5, "output_tokens": 2}
+    apart = {"type": step, "input_tokens": 900, "output_tokens": 40, "cache_read_input_tokens": 7}
+    counts = totals | {"iterations": [apart, {"type": "message", **totals}]}
+    exchange = Exchange(HAIKU, MESSAGES, max_tokens=9)
+    whole = exchange.answer({"content": [], "stop_reason": "end_turn", "usage": counts})
+    last = {"type": "message_delta", "delta": {"stop_reason": "end_turn"}, "usage": counts}
+    reader, _ = exchange.stream(sse(START, last, {"type": "message_stop"}))
+    assert whole.usage == reader.usage == Usage(905, 42, cache_read=7)
+
+
+@pytest.mark.parametrize(
+    ("members", "tier"),
+    [
+        ({"inference_geo": "global"}, ""),
+        ({"inference_geo": "us"}, "+us"),
+        ({"inference_geo": "us", "speed": "fast"}, "fast+us"),
+    ],
+)
+def test_where_inference_runs_is_part_of_the_tier(members, tier):
+    exchange = Exchange("claude-opus-5-5", MESSAGES, max_tokens=9, **members)
+    answer = exchange.answer({"content": [], "usage": {"input_tokens": 5, **members}})
+    assert exchange.request.tier == answer.usage.tier == tier

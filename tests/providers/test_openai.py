@@ -242,3 +242,16 @@ def test_a_response_is_priced_by_its_tier_searches_and_cache_lifetime():
         Ending.LENGTH,
         Usage(2, 2, cache_write_long=8, web_searches=1, tier="flex"),
     )
+
+
+def test_the_ultrafast_tier_is_read_from_the_request_and_the_reply():
+    exchange = Exchange("gpt-6.2-sol", RESPONSES, input="Hi", service_tier="ultrafast")
+    whole = {"status": "completed", "output": [], "service_tier": "ultrafast", "usage": {"input_tokens": 1}}
+    assert exchange.request.tier == exchange.answer(whole).usage.tier == "ultrafast"
+
+
+def test_groq_is_not_sent_the_nulls_of_a_turn_that_openais_sdk_wrote():
+    said = {"role": "assistant", "content": "Hello"}
+    messages = [*ASK, said | {"refusal": None, "audio": None, "annotations": []}, *ASK]
+    assert Exchange("openai/gpt-oss-20b", messages=messages).sent()["messages"] == [*ASK, said, *ASK]
+    assert Exchange("gpt-6-luna", messages=messages).sent()["messages"] == messages

@@ -79,7 +79,7 @@ class Messages(_AnthropicDialect):
         request.stream = bool(body.get("stream"))
         request.sampled = reading.is_sampled(body)
         request.stateful = _stateful_member(body)
-        request.tier = "fast" if body.get("speed") == "fast" else ""
+        request.tier = reading.anthropic_tier(body)
         return request
 
     def error_event(self, error: ApiError) -> bytes:

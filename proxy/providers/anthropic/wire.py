@@ -5,6 +5,7 @@ from typing import Any
 from proxy.core.answer import Ending
 from proxy.core.request import Json, Request
 from proxy.core.usage import Usage
+from proxy.dialects.reading import anthropic_tier
 from proxy.providers.counts import count
 from proxy.providers.passthrough import forwarded
 
@@ -12,6 +13,8 @@ LEAST_THINKING_BUDGET = 1024
 
 _VERSION = ("anthropic-version", "2023-06-01")
 """The later version refuses `temperature` even on the models that take it."""
+_STEPS_BILLED_APART = ("compaction", "advisor_message")
+"""Their tokens are not in a reply's totals. An advisor's get the answering model's price, which may be lower."""
 _ENDINGS = {
     "end_turn": Ending.STOP,
     "stop_sequence": Ending.STOP,
@@ -34,20 +37,28 @@ def ending_of(stop_reason: str | None) -> Ending:
 def usage_of(counts: Json | None) -> Usage | None:
     if not counts:
         return None
+    usage = Usage(
+        reasoning=count(counts.get("output_tokens_details"), "thinking_tokens"),
+        web_searches=count(counts.get("server_tool_use"), "web_search_requests"),
+        tier=anthropic_tier(counts),
+    )
+    _add_tokens(usage, counts)
+    steps = counts.get("iterations")
+    for step in steps if type(steps) is list else ():
+        if type(step) is dict and step.get("type") in _STEPS_BILLED_APART:
+            _add_tokens(usage, step)
+    return usage
+
+
+def _add_tokens(usage: Usage, counts: Json) -> None:
     split = counts.get("cache_creation")
     long = count(split, "ephemeral_1h_input_tokens")
     written = count(counts, "cache_creation_input_tokens") or long + count(split, "ephemeral_5m_input_tokens")
-    tier = counts.get("service_tier")
-    return Usage(
-        fresh_input=count(counts, "input_tokens"),
-        output=count(counts, "output_tokens"),
-        cache_read=count(counts, "cache_read_input_tokens"),
-        cache_write=max(written - long, 0),
-        cache_write_long=long,
-        reasoning=count(counts.get("output_tokens_details"), "thinking_tokens"),
-        web_searches=count(counts.get("server_tool_use"), "web_search_requests"),
-        tier="fast" if counts.get("speed") == "fast" else tier if tier in ("priority", "batch") else "",
-    )
+    usage.fresh_input += count(counts, "input_tokens")
+    usage.output += count(counts, "output_tokens")
+    usage.cache_read += count(counts, "cache_read_input_tokens")
+    usage.cache_write += max(written - long, 0)
+    usage.cache_write_long += long
 
 
 def thinking_within(thinking: Any, limit: int) -> Any:

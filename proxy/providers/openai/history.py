@@ -36,6 +36,8 @@ def _mended(message: Json, quirks: Quirks, needs_reasoning: bool) -> Json:
         if needs_reasoning and not message.get("reasoning_content"):
             changes["reasoning_content"] = message.get("reasoning") or _REASONING_PLACEHOLDER
     foreign = quirks.foreign_message_members
+    if role == "assistant":
+        foreign += tuple(name for name in quirks.refused_nulls if message.get(name) is None)
     if foreign and not message.keys().isdisjoint(foreign):
         return {name: value for name, value in (message | changes).items() if name not in foreign}
     return message | changes if changes else message
