@@ -4,7 +4,6 @@ Run it as `python -m bench.chaos`. The exit status is 1 if a promise of docs/fai
 """
 
 import asyncio
-import signal
 import tempfile
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -163,11 +162,8 @@ class Chaos:
             await asyncio.sleep(0.3)
 
     async def _reload(self, **budget: object) -> None:
-        proxy, done = self._proxy, "settings were reloaded"
-        before = proxy.stderr.count(done)
-        proxy.configure(proxy.settings | {"budget": proxy.settings["budget"] | budget})
-        proxy.signal(signal.SIGHUP)
-        await asyncio.to_thread(wait_for, lambda: proxy.stderr.count(done) > before, "the reload")
+        settings = self._proxy.settings
+        await asyncio.to_thread(self._proxy.reload_with, settings | {"budget": settings["budget"] | budget})
 
     async def _freeze_store(self) -> None:
         store = self._store()

@@ -4,6 +4,7 @@ Every workload goes through two real proxies. One has all its techniques off and
 own, so the mock's bill for that key is what the traffic costs without Farthing.
 """
 
+import json
 import os
 import tempfile
 from collections.abc import Iterator
@@ -14,10 +15,12 @@ from typing import NamedTuple
 
 import click
 
+from bench.exchange import fetch
 from bench.processes import Mock, Proxy, mock_providers, wait_for
+from bench.tables import markdown_table
 from bench.workloads.agent import agent
 from bench.workloads.pipeline import control, pipeline
-from bench.workloads.replay import Reply, ask, read
+from bench.workloads.replay import Reply, ask
 from bench.workloads.support import banking77, shop_questions
 from bench.workloads.workload import MODELS, Workload
 from proxy.core.money import Nanos, dollars, from_usd
@@ -124,7 +127,7 @@ def real_model_gates(folder: Path, base_url: str, workload: Workload) -> Iterato
         _proxy(folder, **settings, cache=_caches(workload)) as proxy,
     ):
         pairs = [(ask(plain, body), ask(proxy, body)) for body in bodies]
-        overhead = from_usd(read(proxy, "/v1/benchmark/summary")["dollars"]["overhead_usd"])
+        overhead = from_usd(_summary(proxy)["dollars"]["overhead_usd"])
     direct, proxied = (sum(reply.cost for reply in replies) for replies in zip(*pairs, strict=True))
     yield from cache_gates(workload, pairs, direct, proxied + overhead, REAL_NOISE)
 
@@ -152,6 +155,11 @@ def cache_gates(
         yield Gate(name, figure, f"at least {LEAST_SIMILARITY}", similarity >= LEAST_SIMILARITY)
 
 
+def _summary(proxy: Proxy) -> Json:
+    summary: Json = json.loads(fetch(f"{proxy.url}/v1/benchmark/summary"))
+    return summary
+
+
 def _bills(mock: MockControl) -> tuple[Nanos, Nanos]:
     """The mock's bill for the direct run, and for the proxied run with its audits but less its path A."""
     tally = mock.tally()
@@ -160,7 +168,7 @@ def _bills(mock: MockControl) -> tuple[Nanos, Nanos]:
 
 
 def _tally_gate(proxy: Proxy, mock: MockControl, workload: Workload) -> Gate:
-    summary = read(proxy, "/v1/benchmark/summary")
+    summary = _summary(proxy)
     direct, proxied = _bills(mock)
     audits = from_usd(summary["dollars"]["overhead_by_purpose_usd"]["audit"])
     claimed = from_usd(summary["path_a_cost_usd"]), from_usd(summary["path_b_cost_usd"]) + audits
@@ -212,11 +220,17 @@ def _against_the_real_model(folder: Path) -> list[Gate]:
 
 def table(gates: list[Gate]) -> str:
     verdicts = {True: "pass", False: "FAIL", None: "skipped"}
-    rows = [("Gate", "Figure", "Target", "Verdict"), *((*gate[:3], verdicts[gate.passed]) for gate in gates)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [[cell.ljust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
-    lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return markdown_table(
+        [
+            {
+                "Gate": gate.name,
+                "Figure": gate.figure,
+                "Target": gate.target,
+                "Verdict": verdicts[gate.passed],
+            }
+            for gate in gates
+        ]
+    )
 
 
 @click.command()

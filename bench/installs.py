@@ -7,12 +7,11 @@ import json
 import subprocess
 import sys
 import tempfile
-import urllib.request
 from pathlib import Path
 
-from bench.processes import Process
+from bench.exchange import fetch
+from bench.processes import ROOT, Process
 
-ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = {"PYTHONPATH": "", "FARTHING_CACHE__SEMANTIC__ENABLED": "true"}
 
 
@@ -28,12 +27,6 @@ def new_environment(python: str, folder: Path, requirement: str) -> Path:
     run(python, "-m", "venv", folder, folder=folder.parent)
     run(folder / "bin/pip", "install", requirement, folder=folder.parent)
     return folder / "bin"
-
-
-def fetch(url: str, body: object = None) -> str:
-    request = urllib.request.Request(url, None if body is None else json.dumps(body).encode())
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as response:
-        return str(response.read().decode())
 
 
 def check_serves(programs: Path, folder: Path) -> None:

@@ -22,7 +22,7 @@ from proxy.store.embedded import server_binary
 
 T = TypeVar("T")
 FARTHING = (sys.executable, "-m", "proxy")
-_ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parent.parent
 
 
 def wait_for(condition: Callable[[], T | None], what: str = "a condition", timeout: float = 20) -> T:
@@ -39,11 +39,16 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def clean_environment() -> dict[str, str]:
     """Without the user's provider keys, proxies and settings, so that nothing leaves this machine."""
     unwanted = re.compile(r"^FARTHING_|_API_KEY$|^(https?|all|no)_proxy$", re.IGNORECASE)
     kept = {name: value for name, value in os.environ.items() if not unwanted.search(name)}
-    return kept | {"PYTHONPATH": str(_ROOT)}
+    return kept | {"PYTHONPATH": str(ROOT)}
 
 
 def provider_key(vendor: str) -> str:
@@ -74,10 +79,21 @@ class Process:
     def stderr(self) -> str:
         return (self.folder / "stderr").read_text()
 
+    def check_running(self) -> None:
+        if self.popen.poll() is not None:
+            last_words = self.stdout[-500:] + self.stderr[-4000:]
+            raise RuntimeError(f"it ended with status {self.popen.returncode}: {last_words}")
+
+    def wait_until_listening(self, port: int, timeout: float = 20) -> None:
+        def listening() -> bool:
+            self.check_running()
+            return is_listening(port)
+
+        wait_for(listening, f"port {port} to open", timeout)
+
     def announced_url(self, timeout: float = 60) -> str:
         def announced() -> re.Match[str] | None:
-            if self.popen.poll() is not None:
-                raise RuntimeError(f"it ended with status {self.popen.returncode}: {self.stderr}")
+            self.check_running()
             return re.search(r"listening on (https?://[\d.]+:\d+)", self.stdout + self.stderr)
 
         try:
@@ -118,14 +134,10 @@ class RedisServer(Process):
         self.url = f"redis://127.0.0.1:{self.port}/0"
         common = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
         super().__init__(folder, [server_binary(), *options, *common])
-        wait_for(self._listening, "Redis to listen")
+        self.wait_until_listening(self.port)
 
     def client(self) -> redis.Redis:
         return redis.Redis(host="127.0.0.1", port=self.port, protocol=2)
-
-    def _listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 class Proxy(Process):
@@ -150,6 +162,14 @@ class Proxy(Process):
         server = {"port": 0, "workers": 2, "data_dir": str(self.config.parent / "data")}
         self.settings = {**settings, "server": server | settings.get("server", {})}
         self.config.write_text(yaml.safe_dump(self.settings, sort_keys=False))
+
+    def reload_with(self, settings: Mapping[str, Any]) -> None:
+        """Returns once the proxy has taken up these settings."""
+        done = "settings were reloaded"
+        before = self.stderr.count(done)
+        self.configure(settings)
+        self.signal(signal.SIGHUP)
+        wait_for(lambda: self.stderr.count(done) > before, "the reload")
 
     def workers(self) -> list[psutil.Process]:
         """The children that hold the listening port."""

@@ -6,7 +6,6 @@ The first run makes the environment `.venv-real`, and compiles llama.cpp for sev
 """
 
 import json
-import socket
 import subprocess
 import sys
 import tempfile
@@ -18,10 +17,10 @@ from typing import Any, NamedTuple
 
 import openai
 
-from bench.processes import Process, Proxy, free_port, wait_for
+from bench.processes import ROOT, Process, Proxy, free_port, wait_for
 
 MODEL = "smollm2"
-ENVIRONMENT = Path(__file__).resolve().parent.parent / ".venv-real"
+ENVIRONMENT = ROOT / ".venv-real"
 _PYTHON = str(ENVIRONMENT / "bin" / "python")
 _QUESTION = "What is the capital of France?"
 
@@ -61,14 +60,7 @@ def real_model(folder: Path) -> Iterator[RealModel]:
     }
     arguments = [f"--{name}={value}" for name, value in options.items()]
     with Process(folder, [_PYTHON, "-m", "llama_cpp.server", *arguments]) as server:
-
-        def listening() -> bool:
-            if server.popen.poll() is not None:
-                raise RuntimeError(f"the model's server did not start: {server.stderr[-2000:]}")
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", port)) == 0
-
-        wait_for(listening, "the model to load", timeout=120)
+        server.wait_until_listening(port, timeout=120)
         yield RealModel(f"http://127.0.0.1:{port}/v1", MODEL)
 
 

@@ -50,8 +50,7 @@ class Server(Process):
             self._client.connection_pool.release(connection)
 
     def _answers(self) -> bool:
-        if self.popen.poll() is not None:
-            raise RuntimeError(f"Redis did not start: {self.stdout[-500:]}{self.stderr[-500:]}")
+        self.check_running()
         with suppress(redis.ConnectionError):
             return bool(self.run("PING"))
         return False

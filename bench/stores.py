@@ -16,13 +16,13 @@ from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from time import monotonic
-from urllib.request import ProxyHandler, Request, build_opener
 
 import aiohttp
 import click
 import redis
 
-from bench.processes import Mock, Proxy, mock_providers, wait_for
+from bench.exchange import exchange
+from bench.processes import ROOT, Mock, Proxy, mock_providers, wait_for
 from bench.store_sets import MASTER_NAME, STORE_SETS, StoreSet, with_sentinel
 from proxy.core.money import dollars, from_usd
 
@@ -43,7 +43,7 @@ _HEADERS = {"Authorization": "Bearer failover"}
 def tests_pass_on(url: str) -> bool:
     command = [sys.executable, "-m", "pytest", "-q", "--tb=short", *TESTS]
     environment = os.environ | {"FARTHING_TEST_STORE": url}
-    return subprocess.run(command, cwd=Path(__file__).parent.parent, env=environment).returncode == 0
+    return subprocess.run(command, cwd=ROOT, env=environment).returncode == 0
 
 
 def kill_the_master(stores: StoreSet) -> None:
@@ -98,11 +98,11 @@ async def _load(proxy: Proxy, meanwhile: Callable[[], None]) -> tuple[Counter[in
 
 def _spend_once_nothing_is_held(proxy: Proxy) -> int:
     def settled() -> dict[str, dict[str, Decimal]] | None:
-        request = Request(f"{proxy.url}/v1/usage", headers=_HEADERS)
-        with suppress(OSError), build_opener(ProxyHandler({})).open(request) as response:
-            usage: dict[str, dict[str, Decimal]] = json.load(response, parse_float=Decimal)
-            return None if usage["monthly"]["held_usd"] else usage
-        return None
+        status, _, text = exchange(f"{proxy.url}/v1/usage", headers=_HEADERS)
+        if status != 200:
+            return None
+        usage: dict[str, dict[str, Decimal]] = json.loads(text, parse_float=Decimal)
+        return None if usage["monthly"]["held_usd"] else usage
 
     return from_usd(wait_for(settled, "every hold to be released", 40)["monthly"]["used_usd"])
 

@@ -50,4 +50,5 @@ def main() -> None:
     raise SystemExit(any(result.returncode for result in results))
 
 
-main()
+if __name__ == "__main__":
+    main()

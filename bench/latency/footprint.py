@@ -2,19 +2,20 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from http.client import HTTPConnection
+from contextlib import contextmanager
 from itertools import islice
-from urllib.parse import urlsplit
+from urllib.parse import urljoin
 
+from bench.exchange import exchange
 from bench.latency.overhead import Options
 from bench.load.client import poisson_times
 from bench.load.comparison import PATIENCE, Driver, Figures, Load
 from bench.load.machine import cpu_seconds, forget_peak, peak_bytes, pin, resident_bytes, running_on
 from bench.load.prompts import prompts
-from bench.load.report import Cell, Check, Result, failures_of, ratio
+from bench.load.report import Check, Result, failures_of, ratio
 from bench.load.subjects import EVERYTHING_ON, Site, farthing, open_site
 from bench.processes import wait_for
+from bench.tables import Cell
 
 OPEN_STREAMS = 5000
 IDLE_SECONDS = 2
@@ -78,7 +79,8 @@ def idle(options: Options) -> Result:
     with open_site(options.cores) as site, running_on(options.cores.both):
         began = time.monotonic()
         with farthing(EVERYTHING_ON)(site) as subject:
-            wait_for(lambda: _is_ready(subject.base_url), "the proxy to be ready")
+            probe = urljoin(subject.base_url, "/ready")
+            wait_for(lambda: exchange(probe).status == 200, "the proxy to be ready")
             ready = time.monotonic() - began
             cpu = cpu_seconds(subject.pids)
             time.sleep(IDLE_SECONDS)
@@ -88,12 +90,6 @@ def idle(options: Options) -> Result:
         [{"ready in s": ready, "worker RSS MB": worker, "store RSS MB": store, "worker CPU %": busy}],
         [Check("a worker's RSS in MB", worker, 80), Check("the time to ready in s", ready, 2)],
     )
-
-
-def _is_ready(url: str) -> bool:
-    with closing(HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE)) as connection:
-        connection.request("GET", "/ready")
-        return connection.getresponse().status == 200
 
 
 def scaling(options: Options) -> Result:

@@ -8,7 +8,7 @@ from typing import Any
 from bench.load.comparison import Driver, Figures, Load, compare, percentile
 from bench.load.machine import Cores, divided_cores
 from bench.load.prompts import prompts
-from bench.load.report import Cell, Check, Result, failures_of, ratio
+from bench.load.report import Check, Result, failures_of, ratio
 from bench.load.subjects import (
     DIRECT,
     EVERYTHING_ON,
@@ -20,6 +20,7 @@ from bench.load.subjects import (
     nginx,
     open_site,
 )
+from bench.tables import Cell
 
 P99_LIMIT_MS = 10
 _FILL_STEP = 10_000

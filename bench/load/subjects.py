@@ -4,7 +4,6 @@ import os
 import platform
 import re
 import shutil
-import socket
 import ssl
 import subprocess
 import tempfile
@@ -19,7 +18,7 @@ import trustme
 
 from bench.load.machine import Cores, pin
 from bench.load.wire import KEY, MODEL
-from bench.processes import Mock, Process, Proxy, free_port, mock_providers, wait_for
+from bench.processes import Mock, Process, Proxy, free_port, mock_providers
 from proxy.store.embedded import server_binary
 
 DIRECT, NGINX, FARTHING = "direct", "nginx", "Farthing"
@@ -108,16 +107,6 @@ def open_site(cores: Cores, tls: bool = False, event_gap: float = EVENT_GAP) -> 
             yield Site(folder, cores, mock, authority)
 
 
-def wait_until_listening(process: Process, port: int, timeout: float = 20) -> None:
-    def listening() -> bool:
-        if process.popen.poll() is not None:
-            raise RuntimeError(f"it ended with status {process.popen.returncode}: {process.stderr[-2000:]}")
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    wait_for(listening, f"port {port} to open", timeout)
-
-
 @contextmanager
 def direct(site: Site) -> Iterator[Subject]:
     tls = ssl.create_default_context(cafile=site.authority) if site.authority else None
@@ -141,7 +130,7 @@ def nginx(site: Site) -> Iterator[Subject]:
     (folder / "nginx.conf").write_text(settings)
     command = [nginx_binary() or "nginx", "-p", str(folder), "-c", "nginx.conf", "-e", "stderr"]
     with Process(folder, command) as process:
-        wait_until_listening(process, port)
+        process.wait_until_listening(port)
         pin([process.pid], site.cores.subject)
         yield Subject(f"http://127.0.0.1:{port}/openai/v1", (process.pid,))
 

@@ -8,7 +8,7 @@ from platformdirs import user_cache_path
 
 from bench.load.comparison import PATIENCE, Figures, Load, compare
 from bench.load.machine import divided_cores, hardware
-from bench.load.report import Cell, failures_of, markdown_table
+from bench.load.report import failures_of
 from bench.load.subjects import (
     DIRECT,
     EVERYTHING_ON,
@@ -24,6 +24,7 @@ from bench.load.subjects import (
 )
 from bench.peers.gateways import InstallError, LiteLlm, Portkey
 from bench.peers.plot import Panel, draw
+from bench.tables import Cell, markdown_table
 
 HIGH_RATE = 1000
 BEHIND_MS = 100

@@ -14,7 +14,7 @@ import psutil
 import yaml
 
 from bench.load.machine import pin
-from bench.load.subjects import Site, Subject, version_of, wait_until_listening
+from bench.load.subjects import Site, Subject, version_of
 from bench.load.wire import KEY, MODEL
 from bench.processes import Process, free_port, provider_key
 
@@ -57,7 +57,7 @@ def _run(*command: str | Path) -> None:
 def _serving(site: Site, process: Process, port: int) -> Iterator[tuple[int, ...]]:
     """The ids of the process and its children, moved to the subject's core."""
     try:
-        wait_until_listening(process, port, START_TIMEOUT)
+        process.wait_until_listening(port, START_TIMEOUT)
         pids = (process.pid, *(child.pid for child in psutil.Process(process.pid).children(recursive=True)))
         pin(pids, site.cores.subject)
         yield pids

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
-from bench.load.report import written
+from bench.tables import written
 
 _MARGIN, _NAMES, _PANEL, _LONGEST_BAR = 20, 80, 260, 170
 _TOP, _LINE, _BAR = 66, 30, 18

@@ -5,7 +5,8 @@ import platform
 from collections.abc import Mapping
 from pathlib import Path
 
-from bench.load.report import Cell, Check, Result
+from bench.load.report import Check, Result
+from bench.tables import Cell
 
 BASELINE = Path(__file__).resolve().parent.parent / "perf_baseline.json"
 ALLOWED_PERCENT = 10

@@ -1,9 +1,9 @@
 """Sends a workload's requests to a proxy, and reads the replies as a caller would."""
 
 import json
-from http.client import HTTPConnection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from bench.exchange import exchange
 from bench.processes import Proxy
 from proxy.core.money import Nanos, from_usd
 from proxy.core.request import Json
@@ -18,7 +18,7 @@ class Reply(NamedTuple):
 
 
 def ask(proxy: Proxy, body: Json) -> Reply:
-    status, headers, raw = _exchange(proxy, "POST", "/v1/chat/completions", json.dumps(body))
+    status, headers, raw = exchange(f"{proxy.url}/v1/chat/completions", body)
     cached, rescued = headers.get("x-cache", "MISS") != "MISS", "x-fallback-model" in headers
     if status != 200:
         return Reply(None, 0, cached, rescued)
@@ -32,22 +32,3 @@ def ask(proxy: Proxy, body: Json) -> Reply:
     text = "".join(choice["delta"].get("content") or "" for event in events for choice in event["choices"])
     (comment,) = (line.removeprefix(": farthing ") for line in lines if line.startswith(": farthing "))
     return Reply(text, from_usd(json.loads(comment)["cost_usd"]), cached, rescued)
-
-
-def read(proxy: Proxy, path: str) -> Any:
-    status, _, raw = _exchange(proxy, "GET", path, None)
-    if status != 200:
-        raise RuntimeError(f"GET {path} was answered with {status}: {raw}")
-    return json.loads(raw)
-
-
-def _exchange(proxy: Proxy, method: str, path: str, body: str | None) -> tuple[int, dict[str, str], str]:
-    """On a connection of its own, so that requests spread over the workers."""
-    connection = HTTPConnection("127.0.0.1", proxy.port, timeout=300)
-    try:
-        connection.request(method, path, body, {"Content-Type": "application/json"})
-        response = connection.getresponse()
-        headers = {name.lower(): value for name, value in response.getheaders()}
-        return response.status, headers, response.read().decode()
-    finally:
-        connection.close()

@@ -1,7 +1,6 @@
 """The running proxy as the tests use it."""
 
 import json
-import signal
 import subprocess
 import uuid
 from decimal import Decimal
@@ -112,10 +111,7 @@ class Rig(Proxy):
         return subprocess.run(command, capture_output=True, text=True, env=clean_environment(), check=False)
 
     def reload(self, **changes):
-        reloads = self.stderr.count("settings were reloaded")
-        self.configure(merged(self.settings, changes))
-        self.signal(signal.SIGHUP)
-        wait_for(lambda: self.stderr.count("settings were reloaded") > reloads, "the reload")
+        self.reload_with(merged(self.settings, changes))
 
     def _headers(self, key, headers):
         return {"Authorization": f"Bearer {key or self.key}", **(headers or {})}
