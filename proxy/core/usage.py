@@ -22,7 +22,10 @@ class Usage:
     """The part of `output` that was audio."""
     web_searches: int = 0
     tier: str = ""
-    """Empty for the standard price, else `flex`, `priority`, `fast` or `batch`."""
+    """Empty for the standard price, else `flex`, `priority`, `fast`, `ultrafast` or `batch`.
+
+    Inference kept in the US adds `+us`.
+    """
     estimated: bool = False
     """The provider gave no count, so these are the proxy's own."""
 

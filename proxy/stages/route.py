@@ -4,6 +4,7 @@ from proxy.core.errors import ApiError
 from proxy.pricing import PriceBook
 from proxy.providers import adapter_for
 from proxy.settings.schema import Condition, RoutingSettings
+from proxy.stages import other_models
 from proxy.stages.base import Stage
 from proxy.stages.call import Call
 from proxy.stages.catalog import Catalog
@@ -28,9 +29,11 @@ class Route(Stage):
         if name == AUTO and self._has_auto:
             name = self._choose(call)
         target = self._catalog.find(name)
-        if caller.models and not (caller.may_use(target, name) or caller.may_use(target, request.model)):
-            message = f"This key may not use the model `{target.model}`. GET /v1/models lists those it may."
-            raise ApiError(403, "model_not_allowed", message, param="model")
+        if caller.models:
+            if not (caller.may_use(target, name) or caller.may_use(target, request.model)):
+                raise other_models.not_allowed(target.model, "model")
+            if request.stateful or "models" in request.body or "fallbacks" in request.body:
+                other_models.check_names(request.body, caller, target.provider)
         adapter_for(call.dialect, target.provider)  # Refuses a provider that does not speak the dialect.
         call.target = target
         call.routed = True
@@ -41,9 +44,12 @@ class Route(Stage):
 
         call.output_limit = request.output_limit
         cap = caller.max_output_tokens
-        if cap and call.dialect.generates and (call.output_limit is None or call.output_limit > cap):
-            call.output_limit = cap
-            call.reply_headers["X-Budget-Max-Output"] = str(cap)
+        if cap and call.dialect.generates:
+            if request.stateful:
+                other_models.check_output_limits(request.body, cap)
+            if call.output_limit is None or call.output_limit > cap:
+                call.output_limit = cap
+                call.reply_headers["X-Budget-Max-Output"] = str(cap)
 
     def finish(self, call: Call) -> None:
         """Credit the rules with the difference in price for the same tokens. It can be negative."""

@@ -113,6 +113,49 @@ def test_a_key_may_use_only_its_models_whatever_they_are_called(rig, mock):
     assert mock.count() == 1
 
 
+HAIKU, OPUS = "claude-haiku-4-5", "claude-opus-5-5"
+
+
+def ask_claude(rig, key, **members):
+    beta = {"anthropic-beta": "server-side-fallback"}
+    return rig.request("POST", "/v1/messages", key, beta, json=chat_body(model=HAIKU, **members))
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"fallbacks": [{"model": HAIKU}, {"model": OPUS}]},
+        {"fallbacks": "default"},
+        {"fallbacks": [{}]},
+        {"tools": [{"type": "advisor_20260301", "name": "advisor", "model": OPUS}]},
+    ],
+)
+def test_a_key_cannot_have_the_provider_bring_in_a_model_that_it_may_not_use(rig, mock, members):
+    refused = ask_claude(rig, new_key(rig, models=["claude-haiku-*"]), **members)
+    assert (refused.status_code, mock.count()) == (403, 0)
+
+
+def test_a_gateways_list_of_models_is_held_to_the_keys(rig, mock):
+    refused = ask(rig, key=new_key(rig, models=["met*"]), models=[METERED, "dear"])
+    assert (code_of(refused), mock.count()) == ((403, "model_not_allowed"), 0)
+
+
+def test_a_providers_fallback_is_allowed_within_the_keys_models_and_output_limit(rig, mock):
+    key = new_key(rig, models=["anthropic/*"], max_output_tokens=200)
+    assert ask_claude(rig, key, fallbacks=[{"model": OPUS, "max_tokens": 200}]).status_code == 200
+    refused = ask_claude(rig, key, fallbacks=[{"model": OPUS, "max_tokens": 201}])
+    assert (refused.status_code, mock.count()) == (403, 1)
+    assert "200 tokens" in refused.text
+
+
+def test_a_budget_must_cover_the_providers_fallbacks_at_their_own_prices_and_limits(rig, mock):
+    key = new_key(rig, daily=0.05)
+    assert ask_claude(rig, key, fallbacks=[{"model": HAIKU, "max_tokens": 5000}]).status_code == 200
+    assert ask_claude(rig, key, fallbacks=[{"model": OPUS}]).status_code == 200
+    refused = ask_claude(rig, key, fallbacks=[{"model": OPUS, "max_tokens": 5000}])
+    assert (refused.status_code, refused.headers["x-should-retry"], mock.count()) == (429, "false", 2)
+
+
 def test_requests_a_minute_are_counted_across_workers_hits_included(rig):
     key, text = new_key(rig, rpm=3), unique()
     responses = [ask(rig, text, key=key) for _ in range(6)]

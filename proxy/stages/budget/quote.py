@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from proxy.core.money import Nanos
 from proxy.core.request import Request
 from proxy.core.target import Target
-from proxy.pricing import Price
+from proxy.pricing import Price, PriceBook
 from proxy.providers.quirks import quirks_for
 from proxy.stages.call import Call
+from proxy.stages.other_models import fallbacks_in
 
 LEAST_USEFUL_OUTPUT = 256
 TOOL_PREAMBLE = 800
@@ -32,8 +33,11 @@ class Quote:
     to_hold: Nanos
     """`wanted`, plus room for input that is not in the request. That room never refuses or shortens a call:
     near the limit, it makes such calls run one at a time."""
+    for_fallbacks: Nanos
+    """The part of each sum that is for the provider's own fallbacks. A lower output limit does not cut it."""
 
     def output_bought_by(self, money: Nanos) -> int:
+        money -= self.for_fallbacks
         total = self.price.output_tokens_for(money, self.input_tokens, *self.dearest)
         return min(total // self.choices, self.output_tokens)
 
@@ -47,7 +51,8 @@ def cautious_input(request: Request) -> int:
     return tokens + TOOL_PREAMBLE if "tools" in body or "response_format" in body else tokens
 
 
-def quote(call: Call, target: Target, price: Price) -> Quote:
+def quote(call: Call, target: Target, price: Price, prices: PriceBook | None = None) -> Quote:
+    """Without `prices`, the provider's own fallbacks are quoted at the target's price."""
     request = call.request
     output = 0
     if call.dialect.generates:
@@ -55,12 +60,19 @@ def quote(call: Call, target: Target, price: Price) -> Quote:
     cache_write = ""
     if target.provider.type == "anthropic":
         cache_write = "1h" if b'"1h"' in request.raw else "5m"
+    elif "prompt_cache_options" in request.body and b'"12h"' in request.raw:
+        cache_write = "12h"
     audio = "audio" in target.model or (target.provider.type == "google" and b'"input_audio"' in request.raw)
     dearest = (request.tier, cache_write, audio)
     tokens, choices = cautious_input(request), request.choices
     wanted = least = to_hold = price.worst_case(tokens, output * choices, *dearest)
     if output > LEAST_USEFUL_OUTPUT:
         least = price.worst_case(tokens, LEAST_USEFUL_OUTPUT * choices, *dearest)
+    extra = 0
     if request.stateful and request.stateful != "store":
         to_hold = max(wanted, price.worst_case(tokens + UNSEEN_INPUT, output * choices, *dearest))
-    return Quote(target, price, tokens, output, choices, dearest, wanted, least, to_hold)
+        for model, limit in fallbacks_in(request.body):
+            its_price = (prices and prices.price(Target(target.provider, model))) or price
+            extra += its_price.worst_case(tokens, limit or output, *dearest)
+        wanted, least, to_hold = wanted + extra, least + extra, to_hold + extra
+    return Quote(target, price, tokens, output, choices, dearest, wanted, least, to_hold, extra)

@@ -51,7 +51,7 @@ class Budget(Stage):
             hold.tokens_drawn = call.request.input_tokens
             queued = terms.account in self._queues
             if reserve and terms.limited and not queued and (price := self._prices.price(call.target)):
-                hold.quote = asked = quote(call, call.target, price)
+                hold.quote = asked = quote(call, call.target, price, self._prices)
                 hold.id = self._ledger.new_hold_id()
                 wanted, least = asked.to_hold, asked.least
         hold.reply = self._ledger.admit(terms, hold.period, hold.id, wanted, least, hold.tokens_drawn)
@@ -127,7 +127,7 @@ class Budget(Stage):
         if price is None:
             raise _unpriced(target)
         hold.quote = None
-        asked = quote(call, target, price)
+        asked = quote(call, target, price, self._prices)
         try:
             if not asked.wanted:
                 hold.figure = 0
