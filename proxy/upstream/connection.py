@@ -83,9 +83,11 @@ class Connection(asyncio.Protocol):
             return
         self._received += len(data)
         try:
-            self._parser.feed_data(data)
-            if self._pieces:
-                self._deliver()
+            try:
+                self._parser.feed_data(data)
+            finally:  # What came before a framing error counts, as it would have in a read of its own.
+                if self._pieces:
+                    self._deliver()
         except httptools.HttpParserCallbackError as error:
             cause = error.__context__ or error
             crowded = isinstance(cause, TooManyFields)

@@ -200,3 +200,18 @@ def test_a_close_delimited_stream_is_whole_only_with_a_finish_reason(scene, endi
     with scene.ask(stream=True) as upstream:
         upstream.send(b"HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\n\r\n" + delta("Hi") + ending)
     assert scene.read().body.split(b"\n\n")[-2].startswith(last)
+
+
+def test_a_finished_stream_is_not_lost_to_bad_framing_in_the_same_read(scene):
+    scene.ask(stream=True).send(STREAM_HEAD + chunk(delta("Hi", "stop") + b"data: [DONE]\n\n") + b"junk\r\n")
+    assert scene.read().body.endswith(b"data: [DONE]\n\n")
+
+
+@pytest.mark.parametrize(
+    "label", [b"", b"Content-Type: application/json\r\n", b"Content-Type: text/plain\r\n"]
+)
+@pytest.mark.parametrize("body", [BODY, delta("Hi", "stop")], ids=["whole", "events"])
+def test_the_reply_to_a_stream_is_read_as_what_it_is_whatever_its_label(scene, label, body):
+    with scene.ask(stream=True) as upstream:
+        upstream.send(b"HTTP/1.1 200 OK\r\n" + label + b"\r\n\n" + body)
+    assert scene.read().body.endswith(b"data: [DONE]\n\n")

@@ -38,6 +38,7 @@ class Attempt:
     """A whole reply's body, or a stream's opening events while they are held back."""
     _outbound: Outbound | None = None
     _committed: bool = False
+    _kind_unknown: bool = False
     _size: int = 0
 
     @staticmethod
@@ -54,17 +55,20 @@ class Attempt:
     def on_head(self, status: int, headers: Headers) -> None:
         self.status = status
         self.headers = headers
-        # Some servers answer a request for a stream with one JSON body.
-        whole = headers.get(b"content-type", b"").startswith(b"application/json")
-        if status == 200 and self.call.request.stream and not whole:
-            self.reader = self.adapter.stream_reader(self.call.request, self.target)
+        if status == 200 and self.call.request.stream:
+            if headers.get(b"content-type", b"").startswith(b"text/event-stream"):
+                self.reader = self.adapter.stream_reader(self.call.request, self.target)
+            else:
+                self._kind_unknown = True
 
     def on_data(self, data: bytes) -> None:
         reader = self.reader
-        if reader is None:
-            self._keep(data)
-        else:
+        if reader is not None:
             self._relay(reader, reader.feed(data))
+        elif self._kind_unknown:
+            self._tell_kind(data.lstrip())
+        else:
+            self._keep(data)
 
     def on_end(self) -> None:
         if self.reader is not None and not self.ended.done():
@@ -92,6 +96,14 @@ class Attempt:
         silence = "fell silent in mid-answer" if self._committed else "did not answer in time"
         message = f"The provider {self.target.provider.name} {silence}."
         self.on_error(ProviderError(Fault.TIMEOUT, 504, "provider_timeout", message))
+
+    def _tell_kind(self, data: bytes) -> None:
+        """Some servers answer a request for a stream with one JSON body, and some mislabel a stream."""
+        if data:
+            self._kind_unknown = False
+            if not data.startswith((b"{", b"[")):
+                self.reader = self.adapter.stream_reader(self.call.request, self.target)
+            self.on_data(data)
 
     def _relay(self, reader: StreamReader, events: bytes) -> None:
         if self.ended.done():
