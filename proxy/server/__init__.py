@@ -2,4 +2,7 @@
 
 The `supervisor` owns the listening sockets and forks each `worker`. A worker serves `http` with an `App`,
 which sends model calls through the stages by way of `relay`, and all else to `routes`.
+
+The supervisor keeps its `children`, reads each one's `pulse`, and asks the `host` about cores and limits.
+`browsers` has CORS, and keeps web pages away from an open proxy.
 """

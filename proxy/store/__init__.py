@@ -1,8 +1,14 @@
 """Redis, the only thing that workers share.
 
-`Store` sends commands over pipelined `Link`s to the nodes that `topology` finds, and says at once when it
-cannot. `layout` names every key. On top of those: the `Ledger` (holds and spend) with its `Journal`,
-`Answers` (the exact cache), the `Mailbox` between workers, `KeyRecords`, and the `SemanticLog`.
-`unwritten` keeps spend on disk when a worker must exit during an outage.
-`embedded` runs a private Valkey for those who have no Redis.
+The `client` sends commands over a pipelined `link` to each node that `topology` finds, and says at once
+when it cannot. `layout` names every key, and `scripts` loads the Lua. `embedded` runs a private Valkey for
+those who have no Redis.
+
+Money: the `ledger` has holds and spend, by the `periods` of the calendar. Its `journal` writes each sum
+exactly once, and `unwritten` keeps them on disk when a worker must exit during an outage. The
+`usage_book`, the `timeline` and the caches' `findings` are sums written the same way.
+
+Caches: `answers` (exact), the `semantic_log`, and prompt `prefixes`.
+Batches: `batch_records`, `batch_shelves` and `batch_jobs`.
+The rest: `key_records`, A/B `samples`, and the `mailbox` between workers.
 """

@@ -3,6 +3,12 @@
 The format version is in each name. Keys that one script touches share a `{hash tag}`, so the same scripts
 run on a Cluster. Only what may be lost has an expiry: under `maxmemory-policy volatile-lru`, memory
 pressure then evicts answers and never spend, keys or holds.
+
+Under `{ledger}:` the scripts build names too, so what they are handed is the part after the tag:
+
+    leases, holds, account:*, writers   see `lua/_ledger.lua` and `lua/settle.lua`
+    batch:<id>, batches:*, shelf:*      see `lua/batch_open.lua` and `lua/_batch_shelves.lua`
+    the sums that the journal adds to   see `usage_book`, `timeline` and `findings`
 """
 
 FORMAT_VERSION = 1
@@ -14,6 +20,7 @@ class Layout:
         # One tag for all money, since a key can move between teams and both are charged at once.
         self.ledger = self.root + b"{ledger}:"
         self.leases = self.ledger + b"leases"
+        self.batch_expiry = self.ledger + b"batches:expiry"
         self.key_records = self.root + b"{keys}:records"
         self.key_revision = self.root + b"{keys}:revision"
         self.answers = self.root + b"answer:"
@@ -21,8 +28,34 @@ class Layout:
         self.semantic_log = self.root + b"{semantic}:log"
         self.semantic_answers = self.root + b"{semantic}:answer:"
         self.verdicts = self.root + b"verdict:"
-        self.prefixes = self.root + b"prefix:"
         self.inboxes = self.root + b"inbox:"
+        self.samples = self.root + b"{samples}:list"
+        self.sample_hours = self.root + b"{samples}:hours"
 
     def answer(self, digest: bytes) -> bytes:
         return b"%b{%b}" % (self.answers, digest.hex().encode())
+
+    def in_ledger(self, name: str) -> bytes:
+        return self.ledger + name.encode()
+
+    def prompt_prefixes(self, scope: bytes) -> bytes:
+        """`note_prefixes.lua` adds each prefix's digest."""
+        return b"%bprefix:{%b}:" % (self.root, scope[:12].hex().encode())
+
+    def prompt_opening(self, signature: bytes) -> bytes:
+        return b"%bprefix:opening:%b" % (self.root, signature[:16].hex().encode())
+
+    def sample_sums(self, hour: bytes) -> bytes:
+        return self.root + b"{samples}:hour:" + hour
+
+    def batch(self, batch_id: str) -> bytes:
+        return self.in_ledger(f"batch:{batch_id}")
+
+    def batch_claim(self, provider: str, remote_id: str) -> bytes:
+        return self.root + f"batch_claim:{provider}:{remote_id}".encode()
+
+    def shelf_order(self, shelf: str) -> bytes:
+        return self.in_ledger(f"{shelf}:order")
+
+    def job(self, job_id: str) -> bytes:
+        return self.root + b"job:{%b}" % job_id.encode()

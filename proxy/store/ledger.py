@@ -112,13 +112,13 @@ class Ledger:
             sums[terms.team_account, period.month_field] += cost
 
     async def balance(self, account: str, period: Period) -> Balance:
-        key = self._store.layout.ledger + account.encode()
+        key = self._store.layout.in_ledger(account)
         values = await self._store.call(key, (b"HMGET", key, period.day_field, period.month_field, b"held"))
         return Balance(*(int(value or 0) for value in values))
 
     async def sums(self, name: str) -> dict[str, int]:
         """A hash that the journal adds to."""
-        key = self._store.layout.ledger + name.encode()
+        key = self._store.layout.in_ledger(name)
         sums, cursor = {}, None
         while cursor != b"0":
             cursor, flat = await self._store.call(key, (b"HSCAN", key, cursor or 0, b"COUNT", 500))

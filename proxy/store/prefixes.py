@@ -17,10 +17,10 @@ class Prefixes:
 
     def note(self, scope: bytes, digests: Sequence[bytes]) -> Pending:
         """See `note_prefixes.lua`."""
-        key = b"%b{%b}:" % (self._store.layout.prefixes, scope[:12].hex().encode())
+        key = self._store.layout.prompt_prefixes(scope)
         return self._store.call(key, (*_NOTE, key, LIFETIME, *(digest[:12].hex() for digest in digests)))
 
     def swap_opening(self, signature: bytes, opening: bytes) -> Pending:
         """Record how a long prompt opened. Replies with how the last one like it did, if there was one."""
-        key = b"%bopening:%b" % (self._store.layout.prefixes, signature[:16].hex().encode())
+        key = self._store.layout.prompt_opening(signature)
         return self._store.call(key, (b"SET", key, opening, b"GET", b"EX", LIFETIME))
