@@ -63,7 +63,10 @@ class Embeddings(Dialect):
     def vectors(self, body: bytes) -> list[bytes]:
         """Each vector's JSON, in the order of the inputs. Raises ValueError if that order is in doubt."""
         try:
-            items = sorted(orjson.loads(body)["data"], key=lambda item: item["index"])
+            items = orjson.loads(body)["data"]
+            if all(item.get("index") is None for item in items):  # Some servers only list them in order.
+                items = [item | {"index": at} for at, item in enumerate(items)]
+            items = sorted(items, key=lambda item: item["index"])
             indexes = [item["index"] for item in items]
             values = [item["embedding"] for item in items]
         except WRONG_SHAPE:

@@ -157,3 +157,13 @@ def test_a_stream_with_no_finish_reason_is_a_failure():
 def test_token_arrays_are_embedded_as_their_text():
     sent = Exchange("gemini-embedding-001", EMBEDDINGS, input=[[15339, 1917]]).sent()
     assert sent["requests"][0]["content"] == {"parts": [{"text": "hello world"}]}
+
+
+def test_a_whole_answer_with_no_finish_reason_is_served_but_not_trusted_to_be_complete():
+    exchange = Exchange("gemini-3.8-flash")
+    answer = exchange.answer({"candidates": [{"content": {"parts": [{"text": "Hi"}]}}]})
+    (choice,) = orjson.loads(answer.body)["choices"]
+    assert (choice["message"]["content"], choice["finish_reason"]) == ("Hi", "stop")
+    assert answer.ending is Ending.UNFINISHED
+    with pytest.raises(ProviderError, match="no finish reason"):
+        exchange.answer({"candidates": [{"content": {}}]})

@@ -255,3 +255,12 @@ def test_groq_is_not_sent_the_nulls_of_a_turn_that_openais_sdk_wrote():
     messages = [*ASK, said | {"refusal": None, "audio": None, "annotations": []}, *ASK]
     assert Exchange("openai/gpt-oss-20b", messages=messages).sent()["messages"] == [*ASK, said, *ASK]
     assert Exchange("gpt-6-luna", messages=messages).sent()["messages"] == messages
+
+
+def test_embeddings_are_numbered_in_order_only_when_none_has_an_index():
+    exchange = Exchange("text-embedding-3-small", EMBEDDINGS, input=["a", "b"])
+    answer = exchange.answer({"data": [{"embedding": [1.0]}, {"embedding": [2.0]}]})
+    numbered = [(item["index"], item["embedding"]) for item in orjson.loads(answer.body)["data"]]
+    assert numbered == [(0, [1.0]), (1, [2.0])]
+    with pytest.raises(ProviderError):
+        exchange.answer({"data": [{"embedding": [1.0], "index": 1}, {"embedding": [2.0]}]})

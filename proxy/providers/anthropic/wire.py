@@ -14,7 +14,7 @@ LEAST_THINKING_BUDGET = 1024
 _VERSION = ("anthropic-version", "2023-06-01")
 """The later version refuses `temperature` even on the models that take it."""
 _STEPS_BILLED_APART = ("compaction", "advisor_message")
-"""Their tokens are not in a reply's totals. An advisor's get the answering model's price, which may be lower."""
+"""Their tokens are not in a reply's totals. An advisor's are priced as the answering model's."""
 _ENDINGS = {
     "end_turn": Ending.STOP,
     "stop_sequence": Ending.STOP,

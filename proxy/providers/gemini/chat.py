@@ -32,7 +32,7 @@ class GeminiChat(JsonAdapter):
 
     def answer(self, reply: Json, body: bytes, request: Request, target: Target) -> Answer:
         usage, model = wire.usage_of(reply.get("usageMetadata")), str(reply.get("modelVersion") or "")
-        choices = []
+        choices, reasons = [], []
         for position, candidate in enumerate(_candidates(reply, request.choices)):
             choice = Choice("", candidate.get("index", position))
             for part in _parts(candidate):
@@ -42,12 +42,16 @@ class GeminiChat(JsonAdapter):
                     choice.reasoning += part.get("text") or ""
                 else:
                     choice.text += part.get("text") or ""
-            choice.finish_reason = _finish_reason(candidate, bool(choice.calls), target, usage)
+            reason = None  # An answer that does not say why it ended is served, but never cached.
+            if candidate.get("finishReason") or not (choice.text or choice.calls):
+                reason = _finish_reason(candidate, bool(choice.calls), target, usage)
+            choice.finish_reason = reason or ("tool_calls" if choice.calls else "stop")
+            reasons.append(reason)
             choices.append(choice)
         if not choices:
             raise failures.gave_up(target, "its reply has no candidates", usage)
         whole = completion(reply.get("responseId"), model or target.model, choices, usage)
-        return Answer(whole, usage, ending_of(choice.finish_reason for choice in choices), model)
+        return Answer(whole, usage, ending_of(reasons), model)
 
     def stream_reader(self, request: Request, target: Target) -> StreamReader:
         return _CandidateTranslator(target, request.choices)

@@ -30,6 +30,8 @@ class OpenAIEmbeddings(JsonAdapter):
             raise failures.malformed(target)
         tokens = count(reply.get("usage"), "prompt_tokens") or count(reply.get("usage"), "total_tokens")
         wanted = str if request.body.get("encoding_format") == "base64" else list
-        if any(item["index"] != at or type(item["embedding"]) is not wanted for at, item in enumerate(items)):
+        if any(
+            item.get("index") != at or type(item["embedding"]) is not wanted for at, item in enumerate(items)
+        ):
             body = EMBEDDINGS.render(request, EMBEDDINGS.vectors(body), model, tokens or request.input_tokens)
         return Answer(body, Usage(tokens) if tokens else None, Ending.STOP, model)
