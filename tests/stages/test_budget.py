@@ -162,6 +162,17 @@ def test_the_hold_covers_the_input_and_the_output_limit_times_n(rig, mock, valve
     assert rig.spent() == bill(mock)
 
 
+def test_a_long_lived_prompt_cache_write_is_held_at_its_own_rate(rig):
+    key = new_key(rig, daily=0.000001)
+
+    def needed(**members):
+        body = {"model": "gpt-6-luna", "input": "word " * 4000, "max_output_tokens": 16, **members}
+        refusal = rig.request("POST", "/v1/responses", key, json=body).json()["error"]["message"]
+        return nanos(refusal.partition("at least ")[2].partition(". ")[0])
+
+    assert 1.5 < needed(prompt_cache_options={"ttl": "12h"}) / needed() < 1.7
+
+
 def test_a_budget_that_fits_two_calls_admits_two_of_fifty(rig, mock, valve):
     rig.key = new_key(rig, daily=0.0045)
     mock.rule(words=1000)
