@@ -14,16 +14,15 @@ import orjson
 
 from proxy.mock.call import Json
 from proxy.mock.errors import Refusal
-from proxy.mock.files import Files, Shelf, new_id, page
+from proxy.mock.files import Files, new_id
 from proxy.mock.inference import infer, parse
-from proxy.mock.reply import Reply, json_reply
 from proxy.mock.state import State
 from proxy.mock.tally import Charge, period_of
 from proxy.mock.wire import Request
 
 _ENDPOINTS = {"/v1/chat/completions": "chat", "/v1/responses": "responses", "/v1/embeddings": "embeddings"}
 _CUSTOM_ID = re.compile(r"[a-zA-Z0-9_-]{1,64}")
-_DAY = 86_400
+DAY = 86_400
 
 
 def _jsonl(lines: list[Json]) -> bytes:
@@ -108,7 +107,7 @@ class OpenAIBatch(Batch):
             "output_file_id": None,
             "error_file_id": None,
             "created_at": int(request.arrived),
-            "expires_at": int(request.arrived) + _DAY,
+            "expires_at": int(request.arrived) + DAY,
             "request_counts": {
                 "total": len(self.lines),
                 "completed": 0,
@@ -182,7 +181,7 @@ class AnthropicBatch(Batch):
             "processing_status": "in_progress",
             "request_counts": self._counts(Counter(processing=len(self.lines))),
             "created_at": _timestamp(request.arrived),
-            "expires_at": _timestamp(request.arrived + _DAY),
+            "expires_at": _timestamp(request.arrived + DAY),
             **dict.fromkeys(("ended_at", "archived_at", "cancel_initiated_at", "results_url")),
         }
 
@@ -212,64 +211,3 @@ class AnthropicBatch(Batch):
             "ended_at": _timestamp(state.now()),
             "results_url": self._results_url,
         }
-
-
-class Batches:
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self.reset()
-
-    def reset(self) -> None:
-        self._files = Files()
-        self._openai = Shelf[Batch]("batch")
-        self._anthropic = Shelf[Batch]("message batch")
-        self._running: list[Batch] = []
-
-    def end_those_due(self) -> None:
-        settings = self._state.settings
-        for batch in list(self._running):
-            age = self._state.now() - batch.request.arrived
-            if not (settings.hold_batches or batch.started or batch.cancelled) and age >= settings.batch_time:
-                batch.start(self._state)
-            if batch.cancelled or (batch.started and (not batch.stalled or age >= _DAY)):
-                self._running.remove(batch)
-                batch.end(self._state)
-                batch.ended, batch.lines, batch.replies = True, {}, {}
-
-    def handle(self, request: Request, steps: tuple[str, ...], origin: str) -> Reply:
-        self.end_those_due()
-        try:
-            if request.route == "files":
-                return self._files.handle(request, steps)
-            return self._handle(request, steps, origin)
-        except (TypeError, KeyError, AttributeError, ValueError) as error:
-            raise Refusal(f"The request has the wrong shape: {error!r}") from None
-
-    def _handle(self, request: Request, steps: tuple[str, ...], origin: str) -> Reply:
-        anthropic, owner = request.vendor == "anthropic", request.api_key
-        shelf = self._anthropic if anthropic else self._openai
-        if not steps and request.method == b"GET":
-            return page(request, [each.description for each in shelf.newest_first(owner)], 20)
-        if not steps and request.method == b"POST":
-            created = AnthropicBatch(request, origin) if anthropic else OpenAIBatch(request, self._files)
-            shelf.put(owner, created.description["id"], created)
-            self._running.append(created)
-            return json_reply(created.description)
-        batch = shelf.get(owner, steps[0] if steps else "")
-        match request.method, *steps[1:]:
-            case [b"GET"]:
-                return json_reply(batch.description)
-            case [b"POST", "cancel"]:
-                if batch.ended:
-                    raise Refusal("The batch has already ended.", status=400 if anthropic else 409)
-                batch.cancelled = True
-                batch.cancel(request.arrived)
-                return json_reply(batch.description)
-            case [b"GET", "results"] | [b"DELETE"] if anthropic and not batch.ended:
-                raise Refusal("The batch has not ended yet.")
-            case [b"GET", "results"] if isinstance(batch, AnthropicBatch):
-                return Reply(batch.results, content_type=b"application/x-jsonl")
-            case [b"DELETE"] if anthropic:
-                del shelf.items[owner, steps[0]]
-                return json_reply({"id": steps[0], "type": "message_batch_deleted"})
-        raise Refusal("Invalid URL.", kind="not_found")

@@ -5,7 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 from urllib.parse import parse_qsl
 
-from proxy.mock.batches import Batches
+from proxy.mock.batch_routes import Batches
 from proxy.mock.call import Json
 from proxy.mock.errors import Refusal, whole_number
 from proxy.mock.inference import parse

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote
 
-from proxy.mock.batches import Batches
+from proxy.mock.batch_routes import Batches
 from proxy.mock.call import Json, Stream
 from proxy.mock.control_routes import control
 from proxy.mock.delivery import Delivery
