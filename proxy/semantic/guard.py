@@ -9,8 +9,8 @@ import re
 import unicodedata
 from typing import Literal, get_args
 
+from proxy.semantic.rules.courtesy import with_plain_opening
 from proxy.semantic.rules.drift import has_drifted
-from proxy.semantic.rules.frames import with_plain_opening
 from proxy.semantic.rules.material import has_code, is_about_wording, separate
 from proxy.semantic.rules.objections import find_objection
 from proxy.semantic.rules.reading import read

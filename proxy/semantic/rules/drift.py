@@ -5,9 +5,11 @@ when two questions are alike except for one word, that word is usually the point
 "cancel my subscription", or the name of a town or a drug that no list holds.
 """
 
-from proxy.semantic.rules.grammar import FUNCTION_WORDS, words
-from proxy.semantic.rules.inflection import singular
-from proxy.semantic.rules.reading import Reading
+from itertools import pairwise
+
+from proxy.semantic.rules.grammar import FUNCTION_WORDS, MODALS, words
+from proxy.semantic.rules.inflection import singular, stem
+from proxy.semantic.rules.reading import DISCUSSES_WORDS, Reading, Sentence
 from proxy.semantic.rules.synonyms import sense
 from proxy.semantic.rules.things import NAMES
 
@@ -15,13 +17,22 @@ _FILLERS = frozenset(
     sense(word)
     for word in words(
         """please just really actually exactly still yet already currently now recently even also very
-        quite simply kindly possible able help know tell explain want get make go try seem think
+        quite kindly possible able help know tell explain want get make go try seem think
         believe wonder notice see happen thing something anything anyone someone way reason kind one
         sure ok hi hello hey thanks sorry information problem"""
     )
 )
 _LINKS = words("of 's , a the do")
 _TELLING = words("i you he she we they to from by at until about")
+_TELLING_SWAPS = tuple(
+    map(
+        words,
+        ("i you", "should can", "should could", "my a", "my an", "does is", "do are", "have am", "has is"),
+    )
+)
+_KINDS_OF_ANSWER = words("list explain summarize compare define write name")
+_CHANGED_BY_A_GERUND = frozenset(map(stem, words("stop remember forget regret")))
+"""To "stop to take" is not to "stop taking"."""
 _MOST_UNSHARED = 3
 _MOST_IN_ANY_ORDER = 3
 
@@ -33,7 +44,42 @@ def has_drifted(first: Reading, second: Reading) -> bool:
         return True
     if not _slots(ours, only_ours).isdisjoint(_slots(theirs, only_theirs)):
         return True
-    return _is_reordered(first, second) or _is_minimal_pair(first, second)
+    return (
+        _is_reordered(first, second)
+        or _is_minimal_pair(first, second)
+        or _swaps_a_telling_word(first.typed, second.typed)
+        or _changes_the_request(first.typed, second.typed)
+        or _changes_the_request(second.typed, first.typed)
+    )
+
+
+def _swaps_a_telling_word(ours: Sentence, theirs: Sentence) -> bool:
+    """Takes the words as typed, since a reading blurs "I" and "you", and "my" and "a"."""
+    ours, theirs = (
+        tuple(word for word in side if word not in ("a", "an")) if len(ours) != len(theirs) else side
+        for side in (ours, theirs)
+    )
+    swaps = [{our, their} for our, their in zip(ours, theirs, strict=False) if our != their]
+    if len(ours) != len(theirs) or len(swaps) != 1:
+        return False
+    return swaps[0] in _TELLING_SWAPS or not DISCUSSES_WORDS.isdisjoint(ours)
+
+
+def _changes_the_request(ours: Sentence, theirs: Sentence) -> bool:
+    if not ours or not theirs:
+        return False
+    if ours[0] != theirs[0] and {ours[0], theirs[0]} <= _KINDS_OF_ANSWER:
+        return True
+    if ours[0] in MODALS and ours[2:] == theirs:  # A question of ability, and a command.
+        return True
+    if "really" in ours and tuple(word for word in ours if word != "really") == theirs:
+        return True
+    if len(theirs) == 3 and theirs[:2] == ("what", "is") and not {"mean", "meaning"}.isdisjoint(ours):
+        return True  # The meaning of life is not life.
+    if "just" in ours and "just" not in theirs and ours[: ours.index("just")][-1:] in ((), ("a",), ("the",)):
+        return ours[0] != "just" or ours[1:] == theirs
+    with_to = {stem(verb) for verb, after in pairwise(ours) if after == "to"} & _CHANGED_BY_A_GERUND
+    return any(stem(verb) in with_to and after.endswith("ing") for verb, after in pairwise(theirs))
 
 
 def _topic(reading: Reading) -> list[str]:

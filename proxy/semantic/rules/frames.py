@@ -1,34 +1,16 @@
-"""Brings the ways of asking one thing to one form: courtesy goes, and a question's frame is made plain.
+"""Brings the ways of asking one thing to one form, by making a question's frame plain.
 
-Each rule works on one sentence, as lower-case tokens joined by spaces, and is tied to its start or end:
-"please" in the middle of a sentence may be a verb.
+Each rule works on one sentence, as lower-case tokens joined by spaces.
 """
 
 import re
 
-from proxy.semantic.rules.grammar import AUXILIARIES, REQUEST_VERBS, words
+from proxy.semantic.rules.courtesy import without_courtesy
+from proxy.semantic.rules.grammar import AUXILIARIES, FUNCTION_WORDS, REQUEST_VERBS, words
 from proxy.semantic.rules.things import SYSTEMS
 
-_REQUEST = "|".join(sorted(REQUEST_VERBS))
 _AUXILIARY = "|".join(sorted(AUXILIARIES))
 _WH = "what|which|who|when|where|why|how"
-_CLAUSE = rf"(?:{_WH}|{_AUXILIARY}|{_REQUEST}|i|my|please)\b"
-_THANKS = r"(?:many )?(?:thanks|thank you)(?: so much| very much| a lot)?(?: in advance)?(?: for your help)?"
-_HELLO = (
-    r"(?:hi|hello|hey)(?: there| team| all| everyone)?|excuse me"
-    r"|sorry to bother you(?: ,)?(?: but)?|(?:i have a |a |one )?(?:quick )?question"
-    r"|just (?:wondering|curious)|out of curiosity"
-)
-_ONLY_COURTESY = re.compile(
-    rf"{_HELLO}|{_THANKS}|please|cheers|(?:please |(?:can|could) you (?:please )?)help(?: me)?(?: please)?"
-)
-_ASKING = (
-    r"(?:(?:please|kindly)(?: ,)? )?"
-    r"(?:(?:(?:can|could|would|will) you(?: please| kindly)?|i(?: want| need| would like|'d like) you to)"
-    rf" (?=(?:{_REQUEST})\b))?"
-)
-_OPENING = re.compile(rf"(?:(?:{_HELLO})(?: ,)? (?={_CLAUSE})|(?:so|ok|okay|well) , )*{_ASKING}")
-_CLOSING = re.compile(rf"(?: , (?:please|{_THANKS})|(?<! to)(?<! say)(?<! for)(?<! of)(?<! i) please)$")
 _FRONTED = re.compile(
     r"((?:in|on|at|for|with|without|using|from|during|after|before|as|since|by|if|unless"
     rf"|when(?! (?:{_AUXILIARY})\b)) [^,]+) , ([^,]+|(?<=\d{{4}} , )(?!\d).+)"
@@ -49,9 +31,16 @@ _YOURS = (
     r"(?:\S+ )?(?:rates?|prices?|fees?|polic\w+|customers|users|data|products?|services?|models?|answers"
     "|day|name)"
 )
-_ADDRESSED = rf"(?!.*\b(?:you|your|yours|yourself)\b){_NOT_YOUR_WAY}"
+_ADDRESSED = rf"(?!.*\b(?:you|your|yours|yourself|my|me)\b){_NOT_YOUR_WAY}"
 _SYSTEM = "|".join(sorted(SYSTEMS))
-_GOOD = "best|good|great"
+_GOOD = "best|good|great|effective|proven|possible"
+# With these there are many ways to choose from, so that "best" and "should" ask for more than "how".
+_NO_CHOICE = r"(?!(?:invest|spend|allocate|vote|travel|get (?:to|from|around)|pay off|repay|finance)\b)"
+_ASPECTS = "benefit|advantage|disadvantage|use|effect|purpose|function|symptom|requirement|reason|consequence"
+_BEFORE_A_QUESTION = "|".join(
+    sorted(FUNCTION_WORDS | REQUEST_VERBS | words("know decide wonder ask see choose sure"))
+)
+_SUPERLATIVE = r"(?:\w+est|most \w+|worst|favou?rite)"
 _PLEASING = "interesting|inspiring|inspirational|amazing|beautiful|useful|effective|common|popular|famous"
 _RECOMMENDED = "books|places|movies|songs|websites|apps|resources|courses|tools|exercises|tips"
 _PLAIN_SUBJECT = r"((?:(?!(?:all|every\w*|some\w*|many|most|both|who|that|which)\b)\S+ ){0,2}\S+)"
@@ -63,8 +52,14 @@ _REWRITES = [
         (r"^(what|which|who) do you think (is|are) ", r"\1 \2 "),
         (r"^how much time (?=do|will|would|should)", "how long "),
         # Asking for a thing.
-        (r"^(?:tell me|let me know) (?=the \S+(?: \S+)? of |your |\S+ 's )", "what is "),
+        (r"^which one (?=is |should |do |would )", "which "),
+        (
+            r"^(?:tell me|let me know|i (?:want|need|would like) to know|do you know) "
+            r"(?=the \S+(?: \S+)? of |your |\S+ 's )",
+            "what is ",
+        ),
         (r"^(?:what|which) (?:is|are) ", "what is "),
+        (r"^(?:recommend|suggest) (?:me )?(?=(?:some |an? |the )?(?:good|best) )", "what is "),
         (r"^(what is|give me|suggest|recommend|list|name) some (?:of (?=the |best ))?", r"\1 "),
         (r"^(?:what|which) ((?:\S+ ){1,2})(?:is|are) (?:the )?best (?=for |to )", r"what is the best \1"),
         (r"^what (colou?r|size|shape|age) (?:is|are) ", r"what is the \1 of "),
@@ -72,10 +67,34 @@ _REWRITES = [
         (r"^(?:may|can|could) i (?:please )?have (?=an? (?:list|recipe|summary|example) )", "give me "),
         (r"^(?:what is the (?:meaning|definition) of|what is meant by|define) (.+)", r"what does \1 mean"),
         (r"^what is (?:the )?(?:(?:best|good|great|common) )?(?=examples of )", "what is "),
+        (r"^what is (?:the )?(?:most common|typical) (?=examples of )", "what is "),
         (r"^what is the concept of ", "what is "),
+        (rf"^what is (?:the )?({_ASPECTS})s? (?=of |for |behind )", r"what is the \1s "),
+        (r"^what is (.+) used for$", r"what is the uses of \1"),
+        (r"^what is (.+) caused by$", r"what causes \1"),
+        (
+            r"^what (benefits|advantages|disadvantages|symptoms|effects) (?:do|does) (.+) have$",
+            r"what is the \1 of \2",
+        ),
+        (rf"^(what|who) is the world 's ({_SUPERLATIVE} \S+)$", r"\1 is the \2 in the world"),
+        (rf"^what was (?=the {_SUPERLATIVE} (?:\S+ ){{1,2}}(?:that )?you (?:ever |have |did ))", "what is "),
+        (
+            rf"^(what is the {_SUPERLATIVE} (?:\S+ ){{1,3}}you) ever "
+            r"(?=\w+ed\b|made|had|heard|read|bought|said)",
+            r"\1 have ",
+        ),
+        (r"^how do you feel about ", "what do you think of "),
+        (r"^(?:why is it that|what is the reason (?:why|that)) ", "why "),
+        (r"^what does it mean when ", "what does it mean if "),
+        (
+            r"^how (?:are|do) (.+ and .+) (?:different|differ)(?: from each other)?$",
+            r"what is the difference between \1",
+        ),
+        (r"^explain (?:to me (.+)|([^,]+) to me)$", r"explain \1\2"),
         (r"^what time (?=does |do )", "when "),
         (r"^(?:what is it|what does it feel|how does it feel)(?: like)? to ", "what is it like to "),
         (r"^what is it like (be|work|study|own)ing ", r"what is it like to \1 "),
+        (r"^what is it like to work for (?!an? |free|my |your)", "what is it like to work at "),
         (r"^what is it like (hav|liv)ing ", r"what is it like to \1e "),
         (
             r"^what is (?:the )?(?:good|great|top|nice) (?=(?:[a-z]+ ){0,2}[a-z]+[^s ]s\b(?<! is))",
@@ -107,13 +126,16 @@ _REWRITES = [
         (r"^(is|are) there any ", r"\1 there "),
         # Asking how.
         (
-            rf"^what is (?:the |a )?(?:(?:{_GOOD}) )?(?:ways?|steps|methods?|procedure) (?:to|i can) ",
+            rf"^what is (?:the |a )?(?:(?:{_GOOD}) (?=\S+ (?:to|i can|of|for) {_NO_CHOICE}))?"
+            r"(?:ways?|steps|methods?|procedure) (?:to|i can|(?:of|for)(?= \w{2,}ing \S)) ",
             "how to ",
         ),
+        (r"^how (?:do|can|would|should) (?:i|one) go about (?=\w+ing\b)", "how to "),
+        (r"^how (?:is|are) ([^,]+) (calculate|measure|compute)d$", r"how to \2 \1"),
         (r"^what (?:should|can|do) (?:i|one) (?:have to |need to )?do to (?!my |the |an? )", "how to "),
         (r"^what is (?:the )?(?:fastest|quickest) ways? to (.+)", r"how to \1 quickly"),
         (r"^what is (?:the |an )?(?:easiest|easy|simplest) ways? to (.+)", r"how to \1 easily"),
-        (r"^what is (?:(?:the best|good) )?tips (?:to|on how to) ", "how to "),
+        (r"^what is (?:(?:the best|good) )?tips (?:to|on how to|(?:for|on)(?= \w{2,}ing \S)) ", "how to "),
         (r"^is there (?:a )?way (?:to|i can) ", "how to "),
         (r"^how (?:do|does|can|would|should) (?:a person|someone|somebody) (?!not\b)", "how to "),
         (
@@ -121,12 +143,20 @@ _REWRITES = [
             r"how to \1 my ",
         ),
         (rf"^how (?:do|can) we {_NOT_YOUR_WAY}(\S+) our ", r"how to \1 my "),
-        (r"^(how|where) (?:(?:do|can|could|would) i|(?:do|does|can|would) one|i can) (?!not\b)", r"\1 to "),
-        (r"^how should (?:i|one) (?!not\b)", "how to "),
+        (
+            r"^(how|where) (?:(?:do|can|could|would) i|(?:do|does|can|would) one|i can) "
+            r"(?!not\b|(?:look|sound|seem|compare)$)",
+            r"\1 to ",
+        ),
+        (rf"^how should (?:i|one) (?!not\b){_NO_CHOICE}", "how to "),
         (rf"^how (?:(?:do|can) (?:you|we)|should we|we can|you can) {_ADDRESSED}(?=\S+ \S)", "how to "),
         (rf"^where can (?:you|we) {_ADDRESSED}(?=\S+ \S)", "where to "),
-        (rf"^(how to \S+(?: up| out| of| rid of)?) my (?!(?:own|\S+ 's|{_PEOPLE})\b)", r"\1 the "),
+        (rf"^(how to (?:\w+ly )?\S+(?: up| out| of| rid of)?) my (?!(?:own|\S+ 's|{_PEOPLE})\b)", r"\1 the "),
         (r"^how to become ", "how to be "),
+        (r"^how to (?:get|be) better at ", "how to improve at "),
+        (r"^(how to (?:improve|develop|enhance) (?:\S+ ){1,3}skill)\b", r"\1s"),
+        (r"^(how to (?:improve|learn) (?:the )?(?:english|spanish|french|german)) language$", r"\1"),
+        (r"^(how to (?:turn|switch)) ((?:the )?(?:\w+ )?\w+) (on|off)$", r"\1 \3 \2"),
         (r"^how to (?:know|tell|find out) (?:if|whether) ", "how to know if "),
         (r"^(how to .+) (?:fast|rapidly)$", r"\1 quickly"),
         (
@@ -156,7 +186,22 @@ _REWRITES = [
 _PHRASES = [
     (words(triggers), re.compile(pattern), replacement)
     for triggers, pattern, replacement in (
-        ("really actually", r"(?<!not )(?<!never )\b(?:really|actually) ", ""),
+        ("actually", r"(?<!not )(?<!never )\bactually ", ""),
+        # In a report, or before an adjective and its noun, "really" says how much.
+        ("really", r"^((?!i |my |it |the )(?:\S+ )+?)(?<!not )(?<!never )(?<! a )really ", r"\1"),
+        (
+            "which",
+            rf"\b(?!(?:{_BEFORE_A_QUESTION})\b)([a-z]+) which (?=(?:i|you|{_AUXILIARY})\b)",
+            r"\1 that ",
+        ),
+        ("there", r"^(how many (?:\S+ ){1,3}are) there (?=in |on )", r"\1 "),
+        ("money", rf"\b((?:make|earn) money) (?:from|through|via|with|using) (?=(?:{_SYSTEM})$)", r"\1 on "),
+        (
+            "life far now date",
+            rf"({_SUPERLATIVE} [^,]+ you have (?:ever )?\w+) "
+            r"(?:in your life|so far|(?:un)?till? now|to date)$",
+            r"\1",
+        ),
         ("exactly", r"^(what|how|why) exactly ", r"\1 "),
         (
             "time history ever",
@@ -166,6 +211,13 @@ _PHRASES = [
         ("time history ever", r"(\b(?:greatest|favorite|worst) [^,]+) ever$", r"\1"),
         ("far", r"(\b(?:\w+est|most|worst) [^,]+ (?:my|your) life) so far$", r"\1"),
         ("ever", r"\b(you|i) have ever\b", r"\1 have"),
+        ("yet", r"^((?:\S+ ){1,3}(?:has|have) not (?:been )?\w+ed(?: \S+){0,3}) yet$", r"\1"),
+        (
+            "going",
+            r"^(when|what|who|how) (?:is|are|am) ((?:\S+ ){0,3})going to "
+            r"(?=be |happen|arrive|win|come|end|start|get )",
+            r"\1 will \2",
+        ),
         ("learn", r"\blearn how to\b", "learn to"),
         ("all both half", r"\b(all|both|half) of (?=the |my |your )", r"\1 "),
         ("below", r"\bbelow (?=[\d$€£])", "under "),
@@ -175,23 +227,15 @@ _PHRASES = [
     )
 ]
 
-_RAW_OPENING = re.compile(rf"(?:(?:hi|hello|hey)[,!] )?{_ASKING}", re.IGNORECASE)
-_RAW_HOW_TO = re.compile(r"how (?:do i|can i|to) ", re.IGNORECASE)
-_RAW_WHAT_IS = re.compile(r"what(?:['’]?s| is) ", re.IGNORECASE)
-
-
-def is_courtesy(sentence: str) -> bool:
-    return _ONLY_COURTESY.fullmatch(sentence) is not None
-
 
 def plain_form(sentence: str) -> str:
-    sentence = _without_courtesy(sentence)
+    sentence = without_courtesy(sentence)
     present = set(sentence.split())
     for triggers, pattern, replacement in _PHRASES:
         if not triggers.isdisjoint(present):
             sentence = pattern.sub(replacement, sentence)
     if fronted := _FRONTED.fullmatch(sentence):
-        sentence = f"{_without_courtesy(fronted[2])} {fronted[1]}"
+        sentence = f"{without_courtesy(fronted[2])} {fronted[1]}"
     if indirect := _INDIRECT.match(sentence):
         sentence = sentence[indirect.end() :]
         if verb_last := _VERB_LAST.fullmatch(sentence):
@@ -200,18 +244,3 @@ def plain_form(sentence: str) -> str:
         if pattern.search(sentence):  # Cheaper than a substitution that finds nothing.
             sentence = pattern.sub(replacement, sentence)
     return sentence
-
-
-def with_plain_opening(prose: str) -> str:
-    """For prose as typed, whose every later word may matter: only the opening is made plain."""
-    prose = _RAW_OPENING.sub("", prose, count=1)
-    for pattern, form in ((_RAW_HOW_TO, "how to "), (_RAW_WHAT_IS, "what is ")):
-        if opening := pattern.match(prose):
-            return form + prose[opening.end() :]
-    first, space, rest = prose.partition(" ")
-    return first.lower() + space + rest if first.istitle() and len(first) > 2 else prose
-
-
-def _without_courtesy(sentence: str) -> str:
-    bare = _CLOSING.sub("", _OPENING.sub("", sentence, count=1))
-    return bare if " " in bare else sentence

@@ -47,7 +47,7 @@ REQUEST_VERBS = words(
 ORDER_MATTERS = words(
     """respectively order ordered sort sorted then 1st former latter ratio rate subtract divide
     concatenate join append merge swap convert sequence route flight flights train trains time diff
-    percent change rank visit next first last"""
+    plot graph chart regress percent change rank visit next first last"""
 )
 """With one of these about, "A and B" may not be "B and A"."""
 

@@ -24,7 +24,11 @@ _COUNTING = words(
     "merge join combine compare sum add count select return plural singular versus between many multiple all"
 )
 """With one of these about, one thing and several are different tasks."""
-_NOT_PLURALS = words("glasses windows news goods arms works lines customs manners means sales times")
+_NOT_PLURALS = words(
+    """glasses windows news goods arms works lines customs manners means sales times damages futures
+    securities spirits premises earnings savings quarters minutes letters arts forces papers irons woods
+    shorts scales grounds contents rights returns remains spectacles shingles hives piles pains"""
+)
 _KIND = "\0"
 """Marks a noun that stands for its kind."""
 
@@ -61,7 +65,7 @@ def _marked(reading: Reading, names: Set[str]) -> list[str]:
             nouns.add(phrase[-2] if len(phrase) > 1 and phrase[-1].endswith(("ly", "online")) else phrase[-1])
         start = end + 1
     nouns -= _NOT_PLURALS | names
-    return [_KIND + token if token in nouns else token for token in without_idle_words(tokens)]
+    return [_KIND + token if token in nouns else token for token in without_idle_words(tokens, names)]
 
 
 def _is_purpose(tokens: list[str], verb: int) -> bool:

@@ -17,6 +17,10 @@ _GREETING = re.compile(
     r"(?:(?:hi|hello|hey)(?: there| team| all)?[,.!]*\n\s*|(?:(?:a |one )?quick )?question:\s+)",
     re.IGNORECASE,
 )
+_CHOICE = re.compile(
+    r"^((?:[Ww]hich|[Ww]hat|[Ww]ho)(?: one)? is (?:better|best|worse))(?::| -) (?=[\w ]+ or [\w ]+\??$)"
+)
+"""This colon brings in two options, and not a document."""
 _MATERIAL_STARTS = re.compile(r":(?=\s|[^\W\d])|\n|(?=```)")
 _CODE = re.compile(
     r"[=<>{}\[\]|\\^~]|\w\(\)|&&|\+\+|(?<!\S)--?[A-Za-z]|(?<!\S)\.{1,2}(?= [a-z])"
@@ -32,12 +36,12 @@ _ABOUT_WORDING = words(
     palindrome syllable syllables vowels consonants pronounce pronounced pronunciation etymology
     rephrase reword paraphrase rewrite verbatim echo transcribe conjugate plural typo typos base64 md5
     sha256 rot13 morse phrase idiom lyrics tense participle superlative adjective adverb noun verb
-    slang"""
+    slang hyphen hyphenate hyphenated apostrophe abbreviate abbreviation acronym"""
 )
 _MENTION = re.compile(
     r"\b(?:(?:you|to|i|one) say"
     r"|(?:the|this) (?:word|term|string|sentence|text) (?!of\b)|correct to"
-    r"|make (?:this|it) (?:more|less|sound)"
+    r"|make (?:this|it) (?:more|less|sound|polite|formal|casual|friendly|professional|shorter|longer|clearer)"
     r"|(?:many|count|count the|number of) (?:letters|characters|words))"
     r"|^(?:please |(?:can|could) you )?(?:say|repeat|print|type|output"
     r"|(?:reply|respond|answer) with|correct)\b"
@@ -53,7 +57,7 @@ class Message(NamedTuple):
 
 
 def separate(text: str) -> Message:
-    text = _without_greeting(text)
+    text = _CHOICE.sub(r"\1, ", _without_greeting(text))
     found = _MATERIAL_STARTS.search(text)
     prose, material = [text], ""
     if found and not _is_inside_quotes(text, found.start()):

@@ -1,7 +1,7 @@
 """The rules that show two readings to ask for different things."""
 
 from collections.abc import Callable, Set
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from proxy.semantic.rules import grammar, opposites, things
 from proxy.semantic.rules.inflection import is_past, stem
@@ -100,6 +100,10 @@ def _tense_differs(first: Reading, second: Reading) -> bool:
     if _content(first) != _content(second):
         return False
     ours, theirs = first.words - second.words, second.words - first.words
+    if first.tokens[:2] == second.tokens[:2] == ("how", "long") and {"have", "did"} <= ours | theirs:
+        return True  # One still goes on, and the other is over.
+    if "will" in ours | theirs and not {"have", "did", "was", "were"}.isdisjoint(ours | theirs):
+        return True
     if not (ours | theirs) - grammar.AUXILIARIES:
         return _TENSES.between(first.words, second.words) or "will" in ours | theirs
     return (ours | theirs).isdisjoint(grammar.FUNCTION_WORDS) and any(map(is_past, ours)) != any(
@@ -147,6 +151,8 @@ def _arguments_swapped(first: Reading, second: Reading) -> bool:
     our_roles, their_roles = _roles(first), _roles(second)
     if {word for _, word in our_roles - their_roles} & {word for _, word in their_roles - our_roles}:
         return True
+    if _doer_became_object(first, second) or _doer_became_object(second, first):
+        return True
     ours, theirs = _content(first), _content(second)
     if ours == theirs:  # "X sued Y" and "X was sued by Y".
         return _is_passive(first) != _is_passive(second)
@@ -160,6 +166,32 @@ def _arguments_swapped(first: Reading, second: Reading) -> bool:
         and start + 1 not in moved
         for start, end in combinations(moved, 2)
     )
+
+
+def _doer_became_object(first: Reading, second: Reading) -> bool:
+    """As in "I owe" and "owes me", or "who did Ann call" and "who called Ann"."""
+    asks_for_object = first.tokens[:2] in (("who", "did"), ("who", "do"), ("what", "did"), ("what", "do"))
+    if (
+        asks_for_object
+        and len(second.tokens) > 2
+        and second.tokens[0] == first.tokens[0]
+        and stem(first.tokens[-1]) == stem(second.tokens[1]) != "do"
+    ):
+        return True
+    return bool((_done_by_me(first) - _done_by_me(second)) & (_done_to_me(second) - _done_to_me(first)))
+
+
+def _done_by_me(reading: Reading) -> set[str]:
+    return {stem(verb) for subject, verb in pairwise(reading.typed) if subject in ("i", "we")}
+
+
+def _done_to_me(reading: Reading) -> set[str]:
+    return {stem(verb) for verb, after in pairwise(reading.typed) if after in ("me", "us")}
+
+
+def _prohibition_differs(first: Reading, second: Reading) -> bool:
+    """A "must not" forbids, where "need not" and "do not have to" excuse."""
+    return "not" in first.words & second.words and "must" in first.words ^ second.words
 
 
 def _is_passive(reading: Reading) -> bool:
@@ -182,5 +214,6 @@ _RULES: tuple[tuple[Reason, Callable[[Reading, Reading], bool]], ...] = (
     (Reason.TENSE, _tense_differs),
     (Reason.QUESTION, _questions_differ),
     (Reason.PERSON, _persons_differ),
+    (Reason.LOGIC, _prohibition_differs),
     (Reason.LOGIC, lambda a, b: opposites.LOGIC.between(a.words, b.words) or _changed(a, b, _RESTRICTIONS)),
 )

@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from proxy.semantic.rules import frames, grammar, synonyms, things
+from proxy.semantic.rules.courtesy import is_courtesy
 from proxy.semantic.rules.idle_words import without_idle_words
 from proxy.semantic.rules.inflection import stem
 from proxy.semantic.rules.tokens import is_number, tokenize
 
 Sentence = tuple[str, ...]
 
-_DISCUSSES_WORDS = grammar.words(
+DISCUSSES_WORDS = grammar.words(
     """mean means meaning define definition difference differences versus vs word function method keyword
     command called named titled"""
 )
@@ -22,10 +23,10 @@ _DAY_FIRST = re.compile(rf"(?<!\S)(\d\d?)(?:st|nd|rd|th)(?: of)? ({_MONTH})\b")
 
 
 _ON_A_DATE = re.compile(rf"(?<=ed |rn )on (?=\d\d? (?:{_MONTH}) )")
-_STARTS_A_STATEMENT = grammar.words("the it he she they you this that there")
+_STARTS_A_STATEMENT = grammar.words("the it he she they you this that there my your our his her their")
 _NAME = re.compile("N+")
-_NAME_LIST = re.compile("(?<!N)(?:N+,)+N+,?&N+")
-_AFTER_A_LIST = grammar.AUXILIARIES | grammar.words(", in on for with during")
+_NAME_LIST = re.compile("(?<!N)(?:N+,)+N+,?[&|]N+")
+_AFTER_A_LIST = grammar.AUXILIARIES | grammar.words(", in on for with during at from as")
 
 
 class Reading(NamedTuple):
@@ -42,6 +43,7 @@ class Reading(NamedTuple):
     uses_capitals: bool
     symbols: tuple[str, ...]
     titles: frozenset[str]
+    hyphens: frozenset[tuple[str, str]]
     statement_ending: str
     """The last character, if only that can make the prose a question."""
     is_english: bool
@@ -49,18 +51,18 @@ class Reading(NamedTuple):
 
 @lru_cache(maxsize=64)  # One question is compared with several candidates.
 def read(prose: str) -> Reading:
-    raw, names, uses_capitals, symbols, titles = tokenize(prose)
+    raw, names, uses_capitals, symbols, titles, hyphens = tokenize(prose)
     for sentence in raw[:-1]:
         if sentence[-1] in ("no", "not"):  # "Don't. Stop."
             sentence[-1] += "."
     everything = [token for sentence in raw for token in sentence]
     # "What does big mean?" is about that very word.
-    protected = set(everything) if not _DISCUSSES_WORDS.isdisjoint(everything) else names - {"US"}
+    protected = set(everything) if not DISCUSSES_WORDS.isdisjoint(everything) else names - {"US"}
     protected -= {"differences", "vs", "difference"}
     texts = [" ".join(sentence).removesuffix(" ,") for sentence in raw]
-    texts = [text for text in texts if not frames.is_courtesy(text)] or texts
+    texts = [text for text in texts if not is_courtesy(text)] or texts
     rewritten = [_rewritten(text, protected, names) for text in texts]
-    sentences = tuple(tuple(without_idle_words(each)) for each in rewritten)
+    sentences = tuple(tuple(without_idle_words(each, names)) for each in rewritten)
     tokens = tuple(token for sentence in sentences for token in sentence)
     return Reading(
         typed=tuple(_without_pauses(everything, names)),
@@ -73,6 +75,7 @@ def read(prose: str) -> Reading:
         uses_capitals=uses_capitals,
         symbols=symbols,
         titles=titles,
+        hyphens=hyphens,
         statement_ending=prose[-1:] if everything[:1] and everything[0] in _STARTS_A_STATEMENT else "",
         is_english=_is_english(everything, names),
     )
@@ -107,7 +110,9 @@ def _rewritten(text: str, protected: set[str], names: set[str]) -> list[str]:
 def _with_names_sorted(tokens: list[str], names: set[str]) -> list[str]:
     """Puts a list of three or more names in one order."""
     tokens = [token for token, after in pairwise([*tokens, ""]) if token != "the" or after not in names]
-    shape = "".join("N" if token in names else {",": ",", "and": "&"}.get(token, "-") for token in tokens)
+    shape = "".join(
+        "N" if token in names else {",": ",", "and": "&", "or": "|"}.get(token, "-") for token in tokens
+    )
     found = _NAME_LIST.search(shape)
     if found is None or (found.end() < len(tokens) and tokens[found.end()] not in _AFTER_A_LIST):
         return tokens
@@ -115,7 +120,7 @@ def _with_names_sorted(tokens: list[str], names: set[str]) -> list[str]:
     return [
         *tokens[: found.start()],
         *(word for name in rest for word in name),
-        "and",
+        "or" if "|" in found[0] else "and",
         *last,
         *tokens[found.end() :],
     ]

@@ -9,13 +9,12 @@ from proxy.semantic.rules.grammar import (
     FUNCTION_WORDS,
     NEGATIONS,
     ORDER_MATTERS,
-    POSSESSIVES,
     PREPOSITIONS,
     PRONOUNS,
-    REQUEST_VERBS,
     words,
 )
 from proxy.semantic.rules.inflection import is_past, singular
+from proxy.semantic.rules.phrases import name_end, name_start, phrase_end, phrase_start
 from proxy.semantic.rules.reading import Sentence
 from proxy.semantic.rules.tokens import is_number
 
@@ -36,6 +35,18 @@ _SETTLED = words(
 _PLACES = words("place village company lake river mountain region district")
 _BY_ROLE = ("with", "for", "against", "by")
 _BEFORE_NOUNS = words("of in for about on with")
+_ASPECTS = words(
+    """symptoms benefits advantages disadvantages effects price prices cost costs status size length
+    requirements causes risks features treatment deadline"""
+)
+"""Nouns for which "the X of flu" is "flu X", whatever the other noun."""
+_WORKS = words("song songs album albums book books novel novels poem poems essays plays quotes")
+_MANNER_ADVERBS = words(
+    """quickly slowly easily freely lawfully legally illegally permanently temporarily automatically manually
+    safely securely anonymously remotely officially successfully efficiently effectively regularly
+    immediately properly fluently"""
+)
+"""Not "clearly" or "naturally", which before a verb comment on the whole sentence."""
 _PARTICLES = words("on off up down out")
 _SEPARABLE = words("turn switch shut set back pick look fill print clean plug log wake")
 
@@ -55,34 +66,9 @@ def arrangements(sentence: Sentence, names: Set[str]) -> set[Sentence]:
         *_places_with_in(sentence, names),
         *_places_joined(sentence, names),
         *_adverbs_put_first(sentence, names),
+        *_manner_put_last(sentence),
+        *_aspects_put_last(sentence),
     }
-
-
-def _phrase_end(sentence: Sentence, start: int) -> int:
-    """Where the simple noun phrase at `start` ends."""
-    end = start + (start < len(sentence) and sentence[start] in POSSESSIVES)
-    while end < len(sentence) and sentence[end] not in FUNCTION_WORDS:
-        end += 1
-    return end
-
-
-def _phrase_start(sentence: Sentence, end: int) -> int:
-    start = end
-    while start > (sentence[0] in REQUEST_VERBS) and sentence[start - 1] not in FUNCTION_WORDS:
-        start -= 1
-    return start - (start > 0 and sentence[start - 1] in POSSESSIVES)
-
-
-def _name_start(sentence: Sentence, end: int, names: Set[str]) -> int:
-    while end > 0 and sentence[end - 1] in names:
-        end -= 1
-    return end
-
-
-def _name_end(sentence: Sentence, start: int, names: Set[str]) -> int:
-    while start < len(sentence) and sentence[start] in names:
-        start += 1
-    return start
 
 
 def _possessives_unfolded(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
@@ -90,19 +76,20 @@ def _possessives_unfolded(sentence: Sentence, names: Set[str]) -> Iterator[Sente
     if sentence.count("'s") != 1:
         return
     mark = sentence.index("'s")
-    for start in {_phrase_start(sentence, mark), _name_start(sentence, mark, names)} - {mark}:
-        for end in range(mark + 2, _phrase_end(sentence, mark + 1) + 1):
+    for start in {phrase_start(sentence, mark), name_start(sentence, mark, names)} - {mark}:
+        for end in range(mark + 2, phrase_end(sentence, mark + 1) + 1):
             if sentence[end - 1] not in _TWO_SIDED and "of" not in (
                 *sentence[start - 1 : start],
                 *sentence[end:][:1],
             ):
-                yield (
-                    *sentence[:start],
-                    *sentence[mark + 1 : end],
-                    "of",
-                    *sentence[start:mark],
-                    *sentence[end:],
-                )
+                for link in ("of", "by") if sentence[end - 1] in _WORKS else ("of",):
+                    yield (
+                        *sentence[:start],
+                        *sentence[mark + 1 : end],
+                        link,
+                        *sentence[start:mark],
+                        *sentence[end:],
+                    )
 
 
 def _names_put_first(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
@@ -110,7 +97,7 @@ def _names_put_first(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
     for position, token in enumerate(sentence):
         if token not in ("of", "river"):
             continue
-        end = _name_end(sentence, position + 1, names)
+        end = name_end(sentence, position + 1, names)
         name = sentence[position + 1 : end]
         if name and token == "river":
             yield (*sentence[:position], *name, token, *sentence[end:])
@@ -120,8 +107,38 @@ def _names_put_first(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
             and sentence[position - 1] not in names
             and sentence[position - 1] not in _TWO_SIDED
         ):
-            start = _phrase_start(sentence, position)
+            start = phrase_start(sentence, position)
             yield (*sentence[:start], *name, *sentence[start:position], *sentence[end:])
+
+
+def _aspects_put_last(sentence: Sentence) -> Iterator[Sentence]:
+    """What is symptoms of flu: what is flu symptoms."""
+    if sentence[:2] == ("what", "is") and sentence[3:4] == ("of",) and sentence[2] in _ASPECTS:
+        end = phrase_end(sentence, 4)
+        yield (*sentence[:2], *sentence[4:end], sentence[2], *sentence[end:])
+
+
+def _manner_put_last(sentence: Sentence) -> Iterator[Sentence]:
+    """How to safely remove a tick: how to remove a tick safely. Only with one verb for it to describe."""
+    start = 2 * (sentence[:2] == ("how", "to"))
+    for position, token in enumerate(sentence):
+        if token not in _MANNER_ADVERBS:
+            continue
+        rest = sentence[position + 1 :]
+        is_by_the_verb = (
+            position == start
+            or is_past(sentence[position - 1])
+            or sentence[position - 1] in AUXILIARIES | PRONOUNS
+        )
+        has_another_verb = any(
+            is_past(word) or word.endswith("ing") or word in AUXILIARIES for word in rest[1:]
+        )
+        if (
+            is_by_the_verb
+            and not has_another_verb
+            and (_JOINS_CLAUSES | _SCOPE_TAKERS | {"to"}).isdisjoint(rest)
+        ):
+            yield (*sentence[:position], *rest, token)
 
 
 def _phrases_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
@@ -129,8 +146,8 @@ def _phrases_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Sentence
     for start, token in enumerate(sentence):
         if token not in PREPOSITIONS or token == "of":
             continue
-        middle = _phrase_end(sentence, start + 1)
-        end = _phrase_end(sentence, middle + 1)
+        middle = phrase_end(sentence, start + 1)
+        end = phrase_end(sentence, middle + 1)
         left, right = sentence[start:middle], sentence[middle:end]
         if len(left) < 2 or len(right) < 2 or right[0] not in PREPOSITIONS or right[0] in ("of", "than"):
             continue
@@ -139,7 +156,7 @@ def _phrases_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Sentence
         # Any other phrase may describe the noun before it: "the book on the desk to Ann".
         is_route = left[0] == "from" and right[0] == "to"
         ends_clause = end == len(sentence) or sentence[end] in ("and", "but")
-        is_last = ends_clause and sentence[_phrase_start(sentence, start) - 1] != "from"
+        is_last = ends_clause and sentence[phrase_start(sentence, start) - 1] != "from"
         # A name needs no describing, unless it is a place within a place.
         both_named = (
             all(token in names for token in left[1:] + right[1:])
@@ -152,6 +169,8 @@ def _phrases_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Sentence
 
 def _is_setting(phrase: Sentence) -> bool:
     """Whether a phrase gives the date or the platform of the whole sentence."""
+    if phrase[:2] == ("at", "age"):
+        return len(phrase) == 3
     return phrase[0] in ("in", "on") and all(
         token in things.MONTHS or token in things.WEEKDAYS or token in things.PLATFORMS or token.isdigit()
         for token in phrase[1:]
@@ -222,7 +241,7 @@ def _places_joined(sentence: Sentence, names: Set[str]) -> Iterator[Sentence]:
     """In Lyon in France: in Lyon, France."""
     for position, token in enumerate(sentence[:-1]):
         if token == "in" and sentence[position + 1] in names and sentence[position + 1] not in _NOT_PLACES:
-            start = _name_start(sentence, position, names)
+            start = name_start(sentence, position, names)
             if 0 < start < position and sentence[start - 1] in ("in", "at", "near", "from"):
                 yield (*sentence[:position], *sentence[position + 1 :])
 
@@ -237,7 +256,7 @@ def _conjuncts_exchanged(sentence: Sentence, names: Set[str]) -> Iterator[Senten
 
 
 def _exchanged_round(sentence: Sentence, joint: int, names: Set[str]) -> Iterator[Sentence]:
-    start, end = _phrase_start(sentence, joint), _phrase_end(sentence, joint + 1)
+    start, end = phrase_start(sentence, joint), phrase_end(sentence, joint + 1)
     compares = (
         sentence[start - 1 : start] in (("between",), ("compare",), ("better",))
         or sentence[joint] == "versus"
@@ -246,11 +265,11 @@ def _exchanged_round(sentence: Sentence, joint: int, names: Set[str]) -> Iterato
         (start, end) == (joint - 1, joint + 2) and start > 0 and sentence[start - 1] in _BEFORE_NOUNS
     )
     if not compares and not (is_noun_pair and not sentence[start].endswith("ing")):
-        start, end = _name_start(sentence, joint, names), _name_end(sentence, joint + 1, names)
+        start, end = name_start(sentence, joint, names), name_end(sentence, joint + 1, names)
     left, right = sentence[start:joint], sentence[joint + 1 : end]
     after = sentence[end] if end < len(sentence) else ""
     is_subject = start == 0 and after != "'s"
-    is_object = after in ("in", "for", "on", "with", "during") and after not in sentence[:start]
+    is_object = after in ("in", "for", "on", "with", "during", "at", "as") and after not in sentence[:start]
     closed = not after or is_subject or is_object
     if left and right and closed and not any(map(is_number, left + right)):
         yield (*sentence[:start], *right, sentence[joint], *left, *sentence[end:])
@@ -259,8 +278,8 @@ def _exchanged_round(sentence: Sentence, joint: int, names: Set[str]) -> Iterato
 def _particles_rejoined(sentence: Sentence) -> Iterator[Sentence]:
     """Turn dark mode on: turn on dark mode."""
     for position, token in enumerate(sentence):
-        end = _phrase_end(sentence, position + 1) if token in _SEPARABLE else len(sentence)
-        if end < len(sentence) and sentence[end] in _PARTICLES and _phrase_end(sentence, end + 1) == end + 1:
+        end = phrase_end(sentence, position + 1) if token in _SEPARABLE else len(sentence)
+        if end < len(sentence) and sentence[end] in _PARTICLES and phrase_end(sentence, end + 1) == end + 1:
             yield (
                 *sentence[: position + 1],
                 sentence[end],

@@ -54,20 +54,32 @@ _SAFE = """
     built, constructed; buried, interred; known for, famous for; also known as, aka; rupees, rs, inr;
     hang out, hangout; smartphone, smart phone; smartphones, smart phones; healthcare, health care;
     mobile phones, cell phones, cellphones; purpose of, purpose for; price of, price for;
-    cost of, cost for; symptoms of, symptoms for; treatment for, treatment of; cure for, cure of;
+    cost of, cost for; symptoms of, symptoms for; cure for, cure of;
     formula for, formula of; recipe for, recipe of; reason for, reason of;
     reasons for, reasons behind, reasons of; requirements for, requirements of;
     example of, example for; examples of, examples for; scope of, scope for; syllabus of, syllabus for;
-    preparation for, preparation of; solution to, solution for, solution of;
+    preparation for, preparation of; solution to, solution for;
     alternative to, alternative for; alternatives to, alternatives for; answer to, answer for;
     different from, different to, different than; compared to, compared with; talk to, speak to;
     advice on, advice about; questions about, questions on; effects of, impacts of;
-    effect of, impact of; meet with, meet up with; located, situated; must i, do i have to;
+    effect of, impact of; meet with, meet up with; located, situated; must i, do i have to, do i need to;
     km, kilometer, kilometers; kg, kilogram, kilograms; cm, centimeter, centimeters;
     mm, millimeter, millimeters; mg, milligram, milligrams; ml, milliliter, milliliters; gray, grey;
     program, programme; programs, programmes; license, licence; defense, defence; offense, offence;
     catalog, catalogue; aluminum, aluminium; jewelry, jewellery; tire, tyre; tires, tyres;
     canceled, cancelled; canceling, cancelling; traveled, travelled; traveling, travelling;
+    contact, get in touch with; founded, established; ancestry, descent;
+    publisher, publishing house; airfield, aerodrome; leveled, levelled; labeled, labelled;
+    modeling, modelling; caused, brought about; other two, two other; is in, is found in;
+    importance of, significance of; characteristics of, traits of; uses of, usages of;
+    stop drinking, quit drinking, give up drinking; stop smoking, give up smoking; best gift, best present;
+    help me, help me to;
+    know if, know whether; known if, known whether; sure if, sure whether; check if, check whether;
+    was charged, got charged; was billed, got billed; was declined, got declined; was hacked, got hacked;
+    was rejected, got rejected; was stolen, got stolen; was banned, got banned; at age, at the age of;
+    for free, free of charge, free of cost; every day, each day;
+    belly fat, stomach fat, tummy fat; grow taller, get taller, become taller; through, via;
+    start preparing, start preparation, begin preparing; favorite, all time favorite;
     learned, learnt; airplane, aeroplane; judgment, judgement; aging, ageing"""
 
 # Also safe, but only before the objects after the colon: a bed that is made is not a bed that is built.
@@ -87,6 +99,13 @@ _SAFE_BEFORE = """
     reduce, lower, decrease: pressure cholesterol cost costs stress risk;
     prepare for, study for: exam exams test; change, update: address number email password;
     get, find: internship job girlfriend boyfriend"""
+
+# In these, the first word has a sense that its synonyms lack.
+_IDIOMS = """
+    big: cat cats brother sister data bang toe apple tech pharma; large: intestine cap print;
+    fix: cat dog pet puppy kitten dinner lunch breakfast match election prices rate;
+    start: car engine motor fire; whole: number numbers milk grain grains wheat;
+    smart: contract contracts casual; strange: quark attractor; principal: amount balance payment"""
 
 # For `faq` only, by stem: near enough that a support desk would give one answer.
 _LOOSE = """
@@ -115,6 +134,7 @@ _SAFE_BEFORE_OBJECT = {
     for verb in verbs.split(",")
     for noun in nouns.split()
 }
+_IDIOM_OBJECTS = {word.strip(): frozenset(nouns.split()) for word, nouns in _groups(_IDIOMS, ":")}
 _VERBS_WITH_OBJECTS = frozenset(verb for verb, _ in _SAFE_BEFORE_OBJECT)
 SAFE_STARTS = frozenset(phrase[0] for phrase in (*_SAFE_FORMS, *_VERBS_WITH_OBJECTS))
 _LONGEST_SAFE = max(map(len, _SAFE_FORMS))
@@ -134,9 +154,14 @@ def safe_form(tokens: list[str], start: int) -> tuple[int, tuple[str, ...]]:
         form = _SAFE_FORMS.get(phrase)
         if phrase in _VERBS_WITH_OBJECTS:
             form = _SAFE_BEFORE_OBJECT.get((phrase, _object_at(tokens, end)), form)
-        if form is not None:
+        if form is not None and not (_is_idiom(form[0], tokens, end) or _is_idiom(phrase[0], tokens, end)):
             return end - start, form
     return 1, (tokens[start],)
+
+
+def _is_idiom(word: str, tokens: list[str], rest: int) -> bool:
+    nouns = _IDIOM_OBJECTS.get(word)
+    return nouns is not None and not nouns.isdisjoint((_object_at(tokens, rest), *tokens[rest : rest + 1]))
 
 
 def _object_at(tokens: list[str], start: int) -> str:

@@ -77,6 +77,11 @@ CAPITONYMS = words(
     conservative catholic chile jersey"""
 )
 """Haste may put these in lower case, so only a writer who uses capitals is taken at their word."""
+TYPE_NAMES = words(
+    """string integer boolean double float long short byte character number object list dict set tuple map
+    array vector error exception date function symbol type any self class"""
+)
+"""In a programming language, each of these with a capital is another type."""
 COMMANDS = words(
     """git npm npx yarn pnpm pip conda apt brew yum dnf cargo docker kubectl helm terraform systemctl sudo
     gcloud gradle mvn dotnet ls cd rm cp mv grep sed awk chmod chown curl wget ssh tar"""

@@ -27,6 +27,7 @@ _BEFORE_A_VALUE = grammar.words("password string username variable")
 _SHORT_WORD = re.compile(r"(?<!\S)[A-Za-z]{1,2}(?=[\s,?]|\.?$)")
 _SHORT_AND_PLAIN = grammar.FUNCTION_WORDS | grammar.words("hi ok go tv pc uk eu ai id u vs mr dr")
 _TITLE = re.compile(r"(?<=[a-z] )The ([A-Z][a-z]+)")
+_HYPHEN = re.compile(r"\b(\w+)-(?=(\w+))")
 _BRANDS = things.NAMES | grammar.words("wifi ebay macbook chatgpt openai phd")
 
 
@@ -39,6 +40,8 @@ class Tokens(NamedTuple):
     """Words of one or two letters, as typed: "CO" is not "Co", nor "X" "x"."""
     titles: frozenset[str]
     """The words after a "The" that is part of a name."""
+    hyphens: frozenset[tuple[str, str]]
+    """The words on either side of each hyphen."""
 
 
 def tokenize(prose: str) -> Tokens:
@@ -81,7 +84,10 @@ def tokenize(prose: str) -> Tokens:
     symbols = tuple(word for word in _SHORT_WORD.findall(prose) if word.lower() not in _SHORT_AND_PLAIN)
     titles = frozenset(() if headline else map(str.lower, _TITLE.findall(prose)))
     uses_capitals = not headline and not prose.islower()
-    return Tokens([sentence for sentence in sentences if sentence], names, uses_capitals, symbols, titles)
+    hyphens = frozenset(_HYPHEN.findall(prose.translate(_PLAIN_MARKS).lower()))
+    return Tokens(
+        [sentence for sentence in sentences if sentence], names, uses_capitals, symbols, titles, hyphens
+    )
 
 
 def is_number(token: str) -> bool:
