@@ -33,6 +33,11 @@ _FORGOTTEN = Request(b"{}", {}, {}, "", b"", 0)
 """Prompts are not kept, and reading a whole reply does not need them."""
 
 
+def batch_tier(tier: str) -> str:
+    """A batch has one speed, but inference kept in the US still costs more."""
+    return "batch+us" if tier.endswith("+us") else "batch"
+
+
 def _shared_start(one: str, other: str) -> int:
     return len(list(takewhile(bool, map(str.__eq__, one, other))))
 
@@ -59,13 +64,14 @@ class Pricer:
                 return outcome, None
             output = estimate(self._dialect.output_text(outcome.body))
             usage = Usage(self._facts.input_tokens // self._facts.lines, output, estimated=True)
-        usage.tier = "batch"
+        usage.tier = batch_tier(usage.tier)
         price = self._prices.price(target, reported, self._facts.created)
         return outcome, Charge(target, usage, None if price is None else price.cost(usage))
 
     def discount(self, charge: Charge) -> Nanos:
         price = self._prices.price(charge.target, "", self._facts.created)
-        return price.cost(replace(charge.usage, tier="")) - price.cost(charge.usage) if price else 0
+        live = replace(charge.usage, tier=charge.usage.tier.removeprefix("batch"))
+        return price.cost(live) - price.cost(charge.usage) if price else 0
 
     def _outcome(self, result: Result, target: Target) -> Answer | ProviderError:
         body = orjson.dumps(result.body)

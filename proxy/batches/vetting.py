@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from proxy.batches.apis import DIALECTS, BatchApi, api_for
+from proxy.batches.bill import batch_tier
 from proxy.core.errors import ApiError
 from proxy.core.money import Nanos
 from proxy.core.request import Headers, Json
@@ -176,8 +177,9 @@ class Vetter:
                 "Add it to `model_prices` in the settings."
             )
             raise ApiError(400, "model_not_priced", message, param="model")
-        call.request, call.output_limit = replace(request, tier="batch"), quirks_for(target).clamp(limit)
-        worst_case = quote(call, target, price).wanted
+        call.request = replace(request, tier=batch_tier(request.tier))
+        call.output_limit = quirks_for(target).clamp(limit)
+        worst_case = quote(call, target, price, self._policy.prices).wanted
         call.request, call.output_limit = request, limit
         if limit is None and call.dialect.generates and self.caller.terms.limited:
             return price.max_output_tokens, worst_case  # A ceiling from the settings is enforced.
