@@ -34,7 +34,7 @@ class JobData:
     """Writes gather until there are enough for one command, or until `flush`."""
 
     def __init__(self, store: Store, job_id: str) -> None:
-        self.key = store.layout.root + b"job:{%b}" % job_id.encode()
+        self.key = store.layout.job(job_id)
         self._store = store
         self._unwritten: list[bytes] = []
         self._size = 0

@@ -97,7 +97,6 @@ class Shortfall(NamedTuple):
 class BatchRecords:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._root = store.layout.ledger
 
     async def open(
         self, batches: Sequence[Facts], terms: Terms, period: Period, first_look: float
@@ -112,7 +111,7 @@ class BatchRecords:
         return Shortfall(*refusal) if refusal else None
 
     async def get(self, batch_id: str) -> Batch | None:
-        key = self._key(batch_id)
+        key = self._store.layout.batch(batch_id)
         flat = await self._store.call(key, (b"HGETALL", key))
         return _decode(flat) if flat else None
 
@@ -125,7 +124,7 @@ class BatchRecords:
     ) -> bool:
         """Whether this call was the one that settled it. `sums` are as in `Journal.sums`."""
         additions = orjson.dumps([(*place, str(amount)) for place, amount in sums.items() if amount])
-        expiry = (expiry_note(key=self._key(batch.facts.id)), int(time() + RETENTION))
+        expiry = (expiry_note(key=self._store.layout.batch(batch.facts.id)), int(time() + RETENTION))
         arguments = (batch.facts.id, additions, encode_entries(shelve), *expiry, *_encode(fields))
         return bool(await self._run(_SETTLE, *arguments))
 
@@ -138,12 +137,9 @@ class BatchRecords:
 
     async def claim(self, provider: str, remote_id: str, batch_id: str) -> bool:
         """Mark a provider's batch as this record's. False if it is another's."""
-        key = self._store.layout.root + f"batch_claim:{provider}:{remote_id}".encode()
+        key = self._store.layout.batch_claim(provider, remote_id)
         holder = await self._store.call(key, (b"SET", key, batch_id, b"NX", b"GET", b"EX", RETENTION))
         return holder in (None, batch_id.encode())
-
-    def _key(self, batch_id: str) -> bytes:
-        return self._root + b"batch:" + batch_id.encode()
 
     async def _run(self, command: tuple[bytes, bytes, bytes], *arguments: Any) -> Any:
         key = self._store.layout.leases

@@ -58,21 +58,21 @@ def encode_entries(entries: Iterable[Shelved]) -> bytes:
 class Shelves:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._root = store.layout.ledger
-        self._expiry = self._root + b"batches:expiry"
+        self._layout = store.layout
+        self._expiry = store.layout.batch_expiry
 
     async def put(self, entry: Shelved) -> None:
-        key = self._store.layout.leases
+        key = self._layout.leases
         await self._store.call(key, (*_SHELVE, key, encode_entries([entry])))
 
     async def get(self, shelf: str, name: str) -> Json | None:
-        key = self._root + shelf.encode()
+        key = self._layout.in_ledger(shelf)
         stored = await self._store.call(key, (b"HGET", key, name))
         return None if stored is None else dict(orjson.loads(stored))
 
     async def remove(self, shelf: str, name: str) -> None:
         """Its place in the order stays for a while, for a client that deletes as it pages through a list."""
-        key = self._root + shelf.encode()
+        key = self._layout.in_ledger(shelf)
         await self._store.call(
             key, (b"ZADD", self._expiry, int(time() + _CURSOR_LIFE), expiry_note(shelf, name))
         )
@@ -80,8 +80,8 @@ class Shelves:
 
     async def walk(self, shelf: str, after: str, newest_first: bool) -> AsyncIterator[Json]:
         """The items that follow the one named `after`, or all."""
-        key = self._root + shelf.encode()
-        order = key + b":order"
+        key = self._layout.in_ledger(shelf)
+        order = self._layout.shelf_order(shelf)
         command, start, end = (
             (b"ZREVRANGEBYSCORE", b"+inf", b"-inf") if newest_first else (b"ZRANGEBYSCORE", b"-inf", b"+inf")
         )
@@ -110,6 +110,6 @@ class Shelves:
                 if key:
                     await self._store.call(key.encode(), (b"UNLINK", key))
                 else:
-                    await self._store.call(expiry, (b"HDEL", self._root + shelf.encode(), name))
-                    await self._store.call(expiry, (b"ZREM", self._root + shelf.encode() + b":order", name))
+                    await self._store.call(expiry, (b"HDEL", self._layout.in_ledger(shelf), name))
+                    await self._store.call(expiry, (b"ZREM", self._layout.shelf_order(shelf), name))
             await self._store.call(expiry, (b"ZREM", expiry, *notes))

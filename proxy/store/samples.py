@@ -28,8 +28,8 @@ class Samples:
         self._store = store
         self._retention = retention
         self._max_listed = max_listed
-        self._root = store.layout.root + b"{samples}:"
-        self._list = self._root + b"list"
+        self._layout = store.layout
+        self._list = store.layout.samples
 
     async def add(self, timestamp: float, sums: Mapping[str, float], sample: bytes = b"") -> None:
         additions = [
@@ -53,10 +53,10 @@ class Samples:
     async def sums(self, since: int) -> dict[str, float]:
         """Over the hours from the one that starts at `since`. Whole amounts stay integers."""
         await self._forget()
-        hours = await self._call(b"ZRANGEBYSCORE", self._root + b"hours", since, b"+inf")
+        hours = await self._call(b"ZRANGEBYSCORE", self._layout.sample_hours, since, b"+inf")
         totals: defaultdict[bytes, float] = defaultdict(int)
         for start in range(0, len(hours), HOURS_AT_ONCE):
-            keys = [self._root + b"hour:" + hour for hour in hours[start : start + HOURS_AT_ONCE]]
+            keys = [self._layout.sample_sums(hour) for hour in hours[start : start + HOURS_AT_ONCE]]
             for flat in await asyncio.gather(*(self._call(b"HGETALL", key) for key in keys)):
                 for name, amount in zip(flat[::2], flat[1::2], strict=True):
                     totals[name] += int(amount) if amount.lstrip(b"-").isdigit() else float(amount)

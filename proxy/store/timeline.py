@@ -80,7 +80,7 @@ async def expire_minutes(store: Store) -> None:
     while True:
         now = int(time())
         for moment in (now, now - HOUR):
-            key = store.layout.ledger + _minutes_hash(moment).encode()
+            key = store.layout.in_ledger(_minutes_hash(moment))
             with suppress(StoreUnavailable):
                 await store.call(key, (b"EXPIRE", key, 2 * HOUR))
         await asyncio.sleep(MINUTE)
