@@ -41,7 +41,7 @@ The mock fails a few calls on purpose, so expect some warnings. Ctrl-C stops it 
 """
 
 
-@click.command()
+@click.command(short_help="Try the proxy and its dashboard on mock traffic.")
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free port."
 )
