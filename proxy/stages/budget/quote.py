@@ -51,8 +51,7 @@ def cautious_input(request: Request) -> int:
     return tokens + TOOL_PREAMBLE if "tools" in body or "response_format" in body else tokens
 
 
-def quote(call: Call, target: Target, price: Price, prices: PriceBook | None = None) -> Quote:
-    """Without `prices`, the provider's own fallbacks are quoted at the target's price."""
+def quote(call: Call, target: Target, price: Price, prices: PriceBook) -> Quote:
     request = call.request
     output = 0
     if call.dialect.generates:
@@ -72,7 +71,7 @@ def quote(call: Call, target: Target, price: Price, prices: PriceBook | None = N
     if request.stateful and request.stateful != "store":
         to_hold = max(wanted, price.worst_case(tokens + UNSEEN_INPUT, output * choices, *dearest))
         for model, limit in fallbacks_in(request.body):
-            its_price = (prices and prices.price(Target(target.provider, model))) or price
+            its_price = prices.price(Target(target.provider, model)) or price
             extra += its_price.worst_case(tokens, limit or output, *dearest)
         wanted, least, to_hold = wanted + extra, least + extra, to_hold + extra
     return Quote(target, price, tokens, output, choices, dearest, wanted, least, to_hold, extra)
