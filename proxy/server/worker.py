@@ -18,6 +18,7 @@ from proxy.server.http.listener import Listener
 from proxy.server.pulse import Pulse
 from proxy.settings import Settings
 from proxy.stages.order import Policy
+from proxy.stages.pipeline import FINISH_DELAY
 from proxy.stages.services import Services
 from proxy.telemetry.line_writer import LineWriter
 from proxy.telemetry.messages import STANDARD_ERROR, send_messages_to
@@ -84,7 +85,7 @@ class _Worker:
         if draining.cancel():  # The supervisor is dead, and its successor needs the data folder.
             await self._listener.drain(ORPHAN_DRAIN)
         await services.background.finish_jobs(min(self._listener.limits.drain_timeout, LAST_JOBS))
-        self._app.policy.flush()
+        await asyncio.sleep(2 * FINISH_DELAY)  # The last batch of calls, under old settings or new.
         await services.stop()
 
     async def _policy(self, orders: Orders) -> Policy:

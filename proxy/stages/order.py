@@ -70,7 +70,3 @@ class Policy:
         from proxy.stages.semantic_cache.stage import SemanticCache  # With numpy and faiss: 50 MB.
 
         return SemanticCache(self.settings.cache, self.catalog, self.errands, services)
-
-    def flush(self) -> None:
-        self.pipeline.flush()
-        self.errands.pipeline.flush()
