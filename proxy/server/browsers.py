@@ -1,6 +1,7 @@
 """What web pages may do: CORS, and keeping them away from an open proxy."""
 
 import re
+from functools import lru_cache
 
 from proxy.core.errors import ApiError
 from proxy.server.http.exchange import Exchange
@@ -8,6 +9,7 @@ from proxy.server.http.exchange import Exchange
 _LOOPBACK_HOST = re.compile(
     rb"(?:[\w.-]*\.)?localhost\.?(?::\d+)?|(?:127(?:\.\d{1,3}){3}|\[::1\])(?::\d+)?", re.I
 )
+_is_loopback = lru_cache(maxsize=16)(_LOOPBACK_HOST.fullmatch)
 
 
 def allow_origin(exchange: Exchange, origins: tuple[str, ...]) -> bool:
@@ -29,7 +31,7 @@ def allow_origin(exchange: Exchange, origins: tuple[str, ...]) -> bool:
 def refuse_foreign(exchange: Exchange, origin_allowed: bool) -> None:
     """Any page in the user's browser can reach loopback, directly or by rebinding its own name to it."""
     host, origin = exchange.headers.get(b"host", b"localhost"), exchange.headers.get(b"origin")
-    if not _LOOPBACK_HOST.fullmatch(host):
+    if not _is_loopback(host):
         message = "With no keys set, the proxy answers only to a loopback Host. Add `keys` or an `admin_key`."
         raise ApiError(403, "foreign_host", message)
     if origin is not None and not origin_allowed and origin != b"http://" + host:

@@ -41,7 +41,7 @@ class EmbeddingCache(Stage):
 
     async def handle(self, call: Call) -> Answer | None:
         lookup = call.lookup
-        if call.dialect is not EMBEDDINGS or lookup is None or not self._settings.enabled:
+        if call.dialect is not EMBEDDINGS or lookup is None:
             return None
         request, scope = call.request, scoped(call, call.request.digest)
         inputs = EMBEDDINGS.inputs(request)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 log = logging.getLogger(__name__)
 
-INTERVAL = 0.05
+INTERVAL = 0.1
 MAX_WAITING = 16 * 1024 * 1024
 
 

@@ -1,5 +1,7 @@
 """Fits a chat request to an OpenAI-shaped model, changing as little as it can."""
 
+import orjson
+
 from proxy.core.request import Json, Request
 from proxy.core.target import Target
 from proxy.dialects import CHAT
@@ -8,26 +10,50 @@ from proxy.providers.passthrough import Edit, cannot, is_default
 from proxy.providers.quirks import Quirks, quirks_for
 
 _LIMIT_NAMES = ("max_completion_tokens", "max_tokens")
+_NO_MESSAGES = {"messages": None}
+_LONGEST_OPTIONS = 512
+_MOST_FITS = 1024
+_known_fits: dict[tuple[Target, int | None, str | None], tuple[Json, tuple[str, ...], bool]] = {}
 
 
 def fitted(request: Request, target: Target, output_limit: int | None) -> Edit:
-    quirks, body = quirks_for(target), request.body
-    edit = Edit(request, target)
+    quirks, edit = quirks_for(target), Edit(request, target)
+    if not quirks.images and CHAT.has_images(request):
+        raise cannot(target, "messages", "it does not read images (`image_url`)")
+    # A program sends the same few options over and over, so what they need is worked out once.
+    options = None if "tools" in request.body else orjson.dumps(request.body | _NO_MESSAGES).decode()
+    known = _known_fits.get((target, output_limit, options))
+    if known is not None:
+        changes, edit.dropped, needs_reasoning = known
+        edit.changes = changes.copy()
+    else:
+        needs_reasoning = _fit_options(edit, request, target, quirks, output_limit)
+        if options is not None and len(options) <= _LONGEST_OPTIONS:
+            if len(_known_fits) >= _MOST_FITS:
+                _known_fits.clear()
+            _known_fits[target, output_limit, options] = (edit.changes.copy(), edit.dropped, needs_reasoning)
+    if messages := mended_messages(request, quirks, needs_reasoning):
+        edit.changes["messages"] = messages
+    return edit
+
+
+def _fit_options(
+    edit: Edit, request: Request, target: Target, quirks: Quirks, output_limit: int | None
+) -> bool:
+    """Fit all but the messages, and say whether those must carry their reasoning."""
+    body = request.body
     _fit_limit(edit, body, quirks, output_limit)
     if request.stream:
         if not request.wants_usage:
             edit.set("stream_options", {**(body.get("stream_options") or {}), "include_usage": True})
     elif "stream_options" in body:
         edit.remove("stream_options")
-    _check_features(edit, request, target, quirks)
+    _check_features(edit, body, target, quirks)
     reasoning = _fit_reasoning(edit, body, target, quirks)
     edit.drop(quirks.dropped)
     if reasoning:
         edit.drop(quirks.dropped_while_reasoning)
-    needs_reasoning = reasoning and quirks.wants_reasoning_back and bool(body.get("tools"))
-    if messages := mended_messages(request, quirks, needs_reasoning):
-        edit.changes["messages"] = messages
-    return edit
+    return reasoning and quirks.wants_reasoning_back and bool(body.get("tools"))
 
 
 def _fit_limit(edit: Edit, body: Json, quirks: Quirks, limit: int | None) -> None:
@@ -43,8 +69,7 @@ def _fit_limit(edit: Edit, body: Json, quirks: Quirks, limit: int | None) -> Non
             edit.remove(name)
 
 
-def _check_features(edit: Edit, request: Request, target: Target, quirks: Quirks) -> None:
-    body = request.body
+def _check_features(edit: Edit, body: Json, target: Target, quirks: Quirks) -> None:
     for name in quirks.unsupported:
         if name in body:
             if not is_default(name, body[name]):
@@ -57,8 +82,6 @@ def _check_features(edit: Edit, request: Request, target: Target, quirks: Quirks
     stop = body.get("stop")
     if type(stop) is list and quirks.max_stops and len(stop) > quirks.max_stops:
         raise cannot(target, "stop", f"it takes {quirks.max_stops} sequences at most")
-    if not quirks.images and CHAT.has_images(request):
-        raise cannot(target, "messages", "it does not read images (`image_url`)")
     response_format = body.get("response_format")
     if response_format and response_format.get("type") == "json_schema":
         if not quirks.json_schema:

@@ -13,6 +13,8 @@ _REASONING_PLACEHOLDER = " "
 def mended_messages(request: Request, quirks: Quirks, needs_reasoning: bool) -> list[Json] | None:
     """The messages to send, or None if the caller's will do, as they nearly always will."""
     for message in request.body["messages"]:
+        if message["role"] == "user" and len(message) == 2:  # Only a role and content: nothing to mend.
+            continue
         if _mended(message, quirks, needs_reasoning) is not message:
             return [
                 _mended(each, quirks, needs_reasoning) for each in exact_json.body_of(request)["messages"]

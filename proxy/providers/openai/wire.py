@@ -61,12 +61,12 @@ def _usage(
     if not prompt and not output:
         return None  # A server that does not count fills in zeros.
     result = Usage(prompt, output, tier=tier)
-    if inputs:
+    if type(inputs) is dict and any(inputs.values()):
         result.cache_read = min(count(inputs, "cached_tokens"), prompt)
         result.cache_write = min(count(inputs, "cache_write_tokens"), prompt - result.cache_read)
         result.fresh_input = prompt - result.cache_read - result.cache_write
         result.audio_input = min(count(inputs, "audio_tokens"), result.fresh_input)
-    if outputs:
+    if type(outputs) is dict and any(outputs.values()):
         result.reasoning = count(outputs, "reasoning_tokens")
         result.audio_output = count(outputs, "audio_tokens")
         # Some servers, xAI's for one, count reasoning beside the output. Their total gives it away.

@@ -174,7 +174,8 @@ class Connection(asyncio.Protocol):
     def on_message_complete(self) -> None:
         if self._incoming is not None:
             self._incoming.complete = True
-            self._incoming.wake()
+            if self._incoming is self._serving:
+                self._incoming.wake()
             self._incoming = None
 
     def _decline_upgrade(self) -> bytes:
