@@ -21,7 +21,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/cython-lint fastpath/*.pyx fastpath/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint fastpath/*.pyx fastpath/*.pxd
 	$(BIN)/lint-imports
 
 format: $(VENV)/.dev
