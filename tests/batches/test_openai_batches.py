@@ -168,3 +168,10 @@ def test_malformed_requests_are_refused_with_the_cause(proxy, client):
     ]:
         reply = proxy.request("POST", path, content=json.dumps(body))
         assert reply.status_code == 400 and cause in reply.json()["error"]["message"]
+
+
+def test_head_on_a_files_content_is_answered_with_no_body(proxy):
+    batch = create(proxy.openai(), [line("a")])
+    response = proxy.request("HEAD", f"/v1/files/{batch.input_file_id}/content", timeout=10)
+    assert (response.status_code, response.content) == (200, b"")
+    ended(proxy.openai(), batch)

@@ -104,9 +104,8 @@ async def relay(visit: Visit, content_type: str, pieces: AsyncIterable[bytes]) -
     exchange = visit.exchange
     exchange.reply_headers |= {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
     exchange.begin(200, content_type)
-    if exchange.method == "HEAD":
-        return
-    async for piece in pieces:
-        exchange.write(piece)
-        await exchange.connection.drained()
+    if exchange.method != "HEAD":
+        async for piece in pieces:
+            exchange.write(piece)
+            await exchange.connection.drained()
     exchange.end()
