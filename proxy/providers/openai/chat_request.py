@@ -13,7 +13,7 @@ _LIMIT_NAMES = ("max_completion_tokens", "max_tokens")
 _NO_MESSAGES = {"messages": None}
 _LONGEST_OPTIONS = 512
 _MOST_FITS = 1024
-_known_fits: dict[tuple[Target, int | None, str | None], tuple[Json, tuple[str, ...], bool]] = {}
+_known_fits: dict[tuple[Target, int | None, str | None], tuple[Json, tuple[str, ...]]] = {}
 
 
 def fitted(request: Request, target: Target, output_limit: int | None) -> Edit:
@@ -24,14 +24,14 @@ def fitted(request: Request, target: Target, output_limit: int | None) -> Edit:
     options = None if "tools" in request.body else orjson.dumps(request.body | _NO_MESSAGES).decode()
     known = _known_fits.get((target, output_limit, options))
     if known is not None:
-        changes, edit.dropped, needs_reasoning = known
-        edit.changes = changes.copy()
+        edit.changes, edit.dropped = known[0].copy(), known[1]
+        needs_reasoning = False  # Only a request with tools can need it, and those are not remembered.
     else:
         needs_reasoning = _fit_options(edit, request, target, quirks, output_limit)
         if options is not None and len(options) <= _LONGEST_OPTIONS:
             if len(_known_fits) >= _MOST_FITS:
                 _known_fits.clear()
-            _known_fits[target, output_limit, options] = (edit.changes.copy(), edit.dropped, needs_reasoning)
+            _known_fits[target, output_limit, options] = (edit.changes.copy(), edit.dropped)
     if messages := mended_messages(request, quirks, needs_reasoning):
         edit.changes["messages"] = messages
     return edit
