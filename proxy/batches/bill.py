@@ -12,7 +12,7 @@ from fastpath.tokens import estimate
 from proxy.batches.apis import DIALECTS, Result
 from proxy.core.answer import Answer, Ending
 from proxy.core.errors import ProviderError
-from proxy.core.money import Nanos, plain_decimal
+from proxy.core.money import Nanos, usd
 from proxy.core.request import Request
 from proxy.core.target import Provider, Target
 from proxy.core.usage import Usage
@@ -163,14 +163,14 @@ class Bill:
             "stream": False,
             "input_tokens": self._sum("input_tokens"),
             "output_tokens": self._sum("output_tokens"),
-            "cost_usd": None if self._sum("unpriced") else orjson.Fragment(plain_decimal(self.cost)),
+            "cost_usd": None if self._sum("unpriced") else usd(self.cost),
             "duration_ms": round((time() - facts.created) * 1e3),
             "overhead_ms": 0,
             "batch_id": remote_id or None,
             "batch_status": status,
             "lines": facts.lines,
         }
-        saved = {way: orjson.Fragment(plain_decimal(amount)) for way, amount in self.saved.items() if amount}
+        saved = {way: usd(amount) for way, amount in self.saved.items() if amount}
         extras = {"job": facts.job, "team": facts.team, "tags": facts.tags, "saved_usd": saved}
         if self._sum("estimated"):
             line["estimated"] = True

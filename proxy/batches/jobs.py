@@ -12,7 +12,7 @@ from proxy.batches.desk import Desk
 from proxy.batches.job_answers import GROUP
 from proxy.batches.settling import refresh, status_of
 from proxy.core.errors import ApiError
-from proxy.core.money import Nanos, plain_decimal
+from proxy.core.money import Nanos, usd
 from proxy.core.request import Json
 from proxy.store.batch_jobs import JobData, JobLine
 from proxy.store.batch_records import Batch
@@ -68,9 +68,9 @@ def describe(job: Job, batches: list[Batch]) -> Json:
         "sent": sent,
         "done": job.lines if ended else job.cached + sum(map(_lines_done, batches)),
         "failed": job.lines - answered if ended else None,
-        "held_usd": _usd(sum(batch.facts.worst_case for batch in batches if not batch.settled)),
-        "cost_usd": _usd(sum(batch.cost or 0 for batch in batches)),
-        "saved_usd": _usd(job.saved + sum(batch.saved for batch in batches)),
+        "held_usd": usd(sum(batch.facts.worst_case for batch in batches if not batch.settled)),
+        "cost_usd": usd(sum(batch.cost or 0 for batch in batches)),
+        "saved_usd": usd(job.saved + sum(batch.saved for batch in batches)),
         "batches": [
             {
                 "provider": batch.facts.provider,
@@ -124,10 +124,6 @@ def _lines_done(batch: Batch) -> int:
 def _trouble(batch: Batch) -> str:
     errors = ((batch.description or {}).get("errors") or {}).get("data") or [{}]
     return batch.error or str(errors[0].get("message") or "")
-
-
-def _usd(amount: Nanos) -> orjson.Fragment:
-    return orjson.Fragment(plain_decimal(amount))
 
 
 def _lost() -> ApiError:

@@ -3,6 +3,8 @@
 from decimal import ROUND_HALF_UP, Decimal
 from typing import TypeAlias
 
+import orjson
+
 Nanos: TypeAlias = int
 
 NANOS_PER_DOLLAR = 1_000_000_000
@@ -23,6 +25,11 @@ def plain_decimal(amount: Nanos) -> str:
         return "-" + plain_decimal(-amount)
     whole, fraction = divmod(amount, NANOS_PER_DOLLAR)
     return f"{whole}.{str(fraction).zfill(9)}".rstrip("0") if fraction else str(whole)
+
+
+def usd(amount: Nanos | None) -> orjson.Fragment | None:
+    """As an exact JSON number."""
+    return None if amount is None else orjson.Fragment(plain_decimal(amount))
 
 
 def dollars(amount: Nanos) -> str:

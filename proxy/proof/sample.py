@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import orjson
 
-from proxy.core.money import Nanos, plain_decimal
+from proxy.core.money import Nanos, usd
 from proxy.core.request import Json
 
 FORMAT_VERSION = 1
@@ -120,11 +120,6 @@ class Sample:
                 },
             }
         )
-
-
-def usd(amount: Nanos) -> orjson.Fragment:
-    """An exact JSON number."""
-    return orjson.Fragment(plain_decimal(amount))
 
 
 def percent(part: float, whole: float) -> float | None:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from proxy.core.money import Nanos
+from proxy.core.money import Nanos, usd
 from proxy.core.request import Json
 from proxy.proof.attribution import TECHNIQUES
 from proxy.proof.interval import saving_interval
-from proxy.proof.sample import Outcome, Skip, percent, usd
+from proxy.proof.sample import Outcome, Skip, percent
 from proxy.proof.sums import Sums, moments
 
 OVERHEADS = ("embedding", "judge", "audit", "ab_test")

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from proxy.core.money import plain_decimal
+from proxy.core.money import usd
 from proxy.stages.base import Stage
 from proxy.stages.call import Call
 from proxy.telemetry.line_writer import LineWriter
@@ -35,7 +35,7 @@ class RequestLog(Stage):
             "stream": call.routed and call.request.stream,
             "input_tokens": input_tokens,
             "output_tokens": output_tokens,
-            "cost_usd": orjson.Fragment(plain_decimal(call.cost)) if priced else None,
+            "cost_usd": usd(call.cost) if priced else None,
             "duration_ms": int(call.duration * 1e6) / 1e3,
             "overhead_ms": int(max(call.duration - call.waited, 0) * 1e6) / 1e3,
         }
@@ -44,9 +44,7 @@ class RequestLog(Stage):
         if estimated:
             line["estimated"] = True
         if call.saved:
-            line["saved_usd"] = {
-                way: orjson.Fragment(plain_decimal(sum_)) for way, sum_ in call.saved.items()
-            }
+            line["saved_usd"] = {way: usd(sum_) for way, sum_ in call.saved.items()}
         if call.identified and call.caller.team:
             line["team"] = call.caller.team
         if call.tags:

@@ -3,9 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-import orjson
-
-from proxy.core.money import Nanos, plain_decimal
+from proxy.core.money import Nanos, usd
 from proxy.core.request import Json
 from proxy.telemetry import families
 from proxy.telemetry.families import BUCKETS, SUM, Family
@@ -36,12 +34,12 @@ def snapshot(totals: Totals) -> Json:
         "requests_by_model": by(families.REQUESTS, "model"),
         "requests_by_provider": by(families.REQUESTS, "provider"),
         "requests_by_status": by(families.REQUESTS, "status"),
-        "total_cost_usd": _usd(total(families.COST)),
+        "total_cost_usd": usd(total(families.COST)),
         "cost_by_model": _in_usd(by(families.COST, "model")),
         "cost_by_provider": _in_usd(by(families.COST, "provider")),
         "cost_by_purpose": _in_usd(by(families.COST, "purpose")),
         "unpriced_calls": total(families.UNPRICED),
-        "total_saved_usd": _usd(saved.total()),
+        "total_saved_usd": usd(saved.total()),
         "saved_by_technique": _in_usd(saved),
         "total_input_tokens": tokens.total() - tokens["output"],
         "total_output_tokens": tokens["output"],
@@ -101,9 +99,5 @@ def _health(totals: Totals) -> list[Json]:
     return [rows[key] for key in sorted(rows)]
 
 
-def _usd(amount: Nanos) -> orjson.Fragment:
-    return orjson.Fragment(plain_decimal(amount))
-
-
 def _in_usd(amounts: Mapping[str, Nanos]) -> Json:
-    return {name: _usd(amount) for name, amount in amounts.items()}
+    return {name: usd(amount) for name, amount in amounts.items()}

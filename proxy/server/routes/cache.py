@@ -3,9 +3,10 @@
 from datetime import date, timedelta
 from time import time
 
+from proxy.core.money import usd
 from proxy.core.request import Json
 from proxy.semantic.confidence import wilson_interval
-from proxy.server.routes.usage import let_workers_write, usd
+from proxy.server.routes.usage import let_workers_write
 from proxy.server.routes.visit import Access, Route, Visit
 from proxy.store import findings
 from proxy.store.periods import period_at

@@ -9,8 +9,8 @@ import orjson
 
 from proxy import dashboard
 from proxy.core.errors import ApiError
+from proxy.core.money import usd
 from proxy.core.target import Provider
-from proxy.server.routes.usage import usd
 from proxy.server.routes.visit import Access, Route, Visit, invalid
 from proxy.stages.catalog import DEMO
 

@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 from pydantic import ValidationError
 
 from proxy.core.errors import ApiError
+from proxy.core.money import usd
 from proxy.core.request import Json
-from proxy.server.routes.usage import let_workers_write, standing, usd
+from proxy.server.routes.usage import let_workers_write, standing
 from proxy.server.routes.visit import Access, Route, Visit, invalid
 from proxy.settings.schema import KeySettings
 from proxy.stages.callers import record_of

@@ -8,8 +8,9 @@ from time import time
 import orjson
 
 from proxy.core.errors import ApiError
+from proxy.core.money import usd
 from proxy.core.request import Json
-from proxy.server.routes.usage import let_workers_write, usd
+from proxy.server.routes.usage import let_workers_write
 from proxy.server.routes.visit import Access, Route, Visit, invalid
 from proxy.store import timeline
 from proxy.store.periods import iso

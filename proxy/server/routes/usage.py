@@ -4,9 +4,7 @@ import asyncio
 from datetime import date
 from time import time
 
-import orjson
-
-from proxy.core.money import Nanos, plain_decimal
+from proxy.core.money import Nanos, usd
 from proxy.core.request import Json
 from proxy.server.routes.visit import Access, Route, Visit, invalid
 from proxy.stages.pipeline import FINISH_DELAY
@@ -15,11 +13,6 @@ from proxy.store.periods import iso, period_at
 from proxy.store.usage_book import GROUPINGS
 
 MAX_DAYS = 3660
-
-
-def usd(amount: Nanos | None) -> orjson.Fragment | None:
-    """An exact JSON number."""
-    return None if amount is None else orjson.Fragment(plain_decimal(amount))
 
 
 async def let_workers_write() -> None:
