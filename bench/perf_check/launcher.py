@@ -49,9 +49,9 @@ def _run_farthing(arguments: list[str], slowed: bool) -> None:
     if slowed:
         finish = pipeline.Pipeline.finish
 
-        def finish_slowly(*given: Any) -> None:
+        def finish_slowly(*given: Any) -> bool:
             sum(step * step for step in range(_SLOWDOWN_STEPS))
-            finish(*given)
+            return finish(*given)
 
         _replace(pipeline.Pipeline, finish=finish_slowly)
     main(arguments, prog_name="farthing")

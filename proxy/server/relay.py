@@ -48,13 +48,14 @@ class Relay:
         self._call = call
         exchange.observer = self
         deadlines.watch(self)
+        whole: bytes | None = None
         try:
             answer = await pipeline.run(call)
             if call.request.stream:
                 self._end_stream(call)
             else:
                 pipeline.respond(call)
-                exchange.reply(200, call.reply_body or answer.body)
+                whole = call.reply_body or answer.body
         except ApiError as error:
             self._fail(call, error)
         except asyncio.CancelledError:
@@ -69,7 +70,13 @@ class Relay:
         finally:
             deadlines.drop(self)
             del self._call  # The call refers to us; without the cycle no collection is needed.
-            pipeline.finish(call)
+            exchange.observer = None
+            finished = pipeline.finish(call)
+        if whole is not None:
+            if finished:
+                # Let this tick's store write leave first, or the caller's next request could overtake it.
+                await asyncio.sleep(0)
+            exchange.reply(200, whole)
 
     @property
     def congested(self) -> bool:

@@ -26,7 +26,7 @@ class Stage:
         """Runs once, just before the reply's headers leave: for errors too, and at a stream's start."""
 
     def finish(self, call: Call) -> None:
-        """Runs once for every outcome, after the reply, even if `handle` was never reached."""
+        """Runs once for every outcome, with the headers settled, even if `handle` was never reached."""
 
     def flush(self) -> None:
         """Runs after each batch of `finish` calls, to send what they gathered."""

@@ -51,15 +51,18 @@ class Pipeline:
         for respond in self._respond:
             respond(call)
 
-    def finish(self, call: Call) -> None:
+    def finish(self, call: Call) -> bool:
+        """Returns whether the call was finished at once, and not left for the next batch."""
         call.duration = perf_counter() - call.started
         self._in_flight -= 1
         self._ended.append(call)
         quiet = self._in_flight < QUIET and (not call.hit or (call.hold is not None and call.hold.id))
         if quiet or call.followers or len(self._ended) >= FINISH_BATCH:
             self.flush()
-        elif self._timer is None:
+            return True
+        if self._timer is None:
             self._timer = self._later(FINISH_DELAY, self.flush)
+        return False
 
     def flush(self) -> None:
         if self._timer is not None:
